@@ -6,7 +6,7 @@ import { startAdmin, type AdminOptions } from '../runtime/admin.ts';
 import { keepHeapSmall } from '../runtime/heap.ts';
 import type { Logger } from '../runtime/log.ts';
 import { createRegistry } from '../runtime/metrics.ts';
-import { pause } from '../runtime/time.ts';
+import { pause, SYSTEM_CLOCK } from '../runtime/time.ts';
 import { readVersion } from '../runtime/version.ts';
 import { createPassMetrics } from './metrics.ts';
 import { startPasses } from './passes.ts';
@@ -54,7 +54,8 @@ export async function runOperator(options: OperatorOptions, log: Logger, stop: A
 
   const ownNamespace = config.getContextObject(config.getCurrentContext())?.namespace;
   const lease = { name: options.leaseName, namespace: options.leaseNamespace ?? ownNamespace ?? 'default' };
-  const elector = new Elector(transport, log, { lease, identity: `${hostname()}_${randomUUID()}`, lead });
+  const identity = `${hostname()}_${randomUUID()}`;
+  const elector = new Elector(transport, log, { lease, identity, clock: SYSTEM_CLOCK, lead });
 
   const registry = createRegistry('operator', readVersion());
   const timePass = createPassMetrics(registry, {

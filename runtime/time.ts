@@ -5,6 +5,14 @@ export async function pause(durationMs: number, signal?: AbortSignal): Promise<v
   await setTimeout(durationMs, undefined, { signal }).catch(() => {});
 }
 
+/** A monotonic time, and waits in it. */
+export interface Clock {
+  nowMs(): number;
+  pause: typeof pause;
+}
+
+export const SYSTEM_CLOCK: Clock = { nowMs: () => performance.now(), pause };
+
 /** The wait before the next try: it doubles with each failure up to `maxMs`, less up to a quarter at random. */
 export function backoffMs(failures: number, firstMs: number, maxMs: number): number {
   return Math.min(maxMs, firstMs * 2 ** (failures - 1)) * (1 - Math.random() / 4);

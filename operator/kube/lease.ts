@@ -2,7 +2,7 @@
 import { V1MicroTime } from '@kubernetes/client-node';
 import { causeOf } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
-import { pause } from '../../runtime/time.ts';
+import type { Clock } from '../../runtime/time.ts';
 import { hasStatus, KubeClient, type Scope, type Transport } from './client.ts';
 import { LEASES, type Lease, type Ref } from './objects.ts';
 
@@ -12,7 +12,7 @@ export const LEASE_TIMING = { durationMs: 15_000, renewDeadlineMs: 10_000, retry
 export interface ElectorOptions {
   lease: Ref;
   identity: string;
-  timing?: typeof LEASE_TIMING;
+  clock: Clock;
   /** Works until the term's signal is aborted. No new term starts before it has resolved. */
   lead(term: Scope): Promise<void>;
 }
@@ -21,11 +21,11 @@ export class Elector {
   readonly #transport: Transport;
   readonly #log: Logger;
   readonly #options: ElectorOptions;
-  readonly #timing: typeof LEASE_TIMING;
+  readonly #clock: Clock;
   #seen: { lease: Lease | undefined; sinceMs: number } | undefined;
   #leadsUntilMs = -Infinity;
   #term: { over: AbortController; done: Promise<void> } | undefined;
-  #expiry: NodeJS.Timeout | undefined;
+  #expiry: AbortController | undefined;
   /** Why the last call about the Lease failed, if it did. */
   problem: string | undefined = 'not read yet';
 
@@ -33,20 +33,20 @@ export class Elector {
     this.#transport = transport;
     this.#log = log.child({ identity: options.identity });
     this.#options = options;
-    this.#timing = options.timing ?? LEASE_TIMING;
+    this.#clock = options.clock;
   }
 
   /** Read from the clock and not from a timer, so that it is right even just after the process was frozen. */
   get leading(): boolean {
-    return performance.now() < this.#leadsUntilMs;
+    return this.#clock.nowMs() < this.#leadsUntilMs;
   }
 
   /** Campaigns until `signal` is aborted, then ends its term and gives the Lease up. */
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const startMs = performance.now();
+      const startMs = this.#clock.nowMs();
       try {
-        if (await this.#claim()) await this.#holdUntil(startMs + this.#timing.renewDeadlineMs);
+        if (await this.#claim()) await this.#holdUntil(startMs + LEASE_TIMING.renewDeadlineMs);
         else this.#endTerm();
         this.problem = undefined;
       } catch (error) {
@@ -54,23 +54,23 @@ export class Elector {
         if (problem && problem !== this.problem) this.#log.warn({ cause: problem }, 'cannot read or renew the Lease');
         this.problem = problem;
       }
-      const nowMs = performance.now();
+      const nowMs = this.#clock.nowMs();
       const freeInMs = this.#freeAtMs() - nowMs;
-      const nextInMs = Math.max(0, startMs + this.#timing.retryMs - nowMs);
-      await pause(freeInMs > 0 ? Math.min(nextInMs, freeInMs + 1) : nextInMs, signal);
+      const nextInMs = Math.max(0, startMs + LEASE_TIMING.retryMs - nowMs);
+      await this.#clock.pause(freeInMs > 0 ? Math.min(nextInMs, freeInMs + 1) : nextInMs, signal);
     }
     await this.#release();
   }
 
   #client(): KubeClient {
-    return new KubeClient(this.#transport, { signal: AbortSignal.timeout(this.#timing.renewDeadlineMs / 2.5) });
+    return new KubeClient(this.#transport, { signal: AbortSignal.timeout(LEASE_TIMING.renewDeadlineMs / 2.5) });
   }
 
   /** When the Lease, as last seen, is ours to take. */
   #freeAtMs(): number {
     const holder = this.#seen?.lease?.spec?.holderIdentity;
     if (!this.#seen || !holder || holder === this.#options.identity) return -Infinity;
-    return this.#seen.sinceMs + this.#timing.durationMs;
+    return this.#seen.sinceMs + LEASE_TIMING.durationMs;
   }
 
   async #claim(): Promise<boolean> {
@@ -79,14 +79,14 @@ export class Elector {
     const lease = await client.get<Lease>(LEASES, ref);
     // The holder of a deleted Lease does not know of that yet, so its term is still waited out.
     const changed = lease && lease.metadata.resourceVersion !== this.#seen?.lease?.metadata.resourceVersion;
-    if (changed) this.#seen = { lease, sinceMs: performance.now() };
-    if (performance.now() < this.#freeAtMs()) return false;
+    if (changed) this.#seen = { lease, sinceMs: this.#clock.nowMs() };
+    if (this.#clock.nowMs() < this.#freeAtMs()) return false;
 
     const now = new V1MicroTime().toISOString();
     const takeover = lease?.spec?.holderIdentity !== identity;
     const spec = {
       holderIdentity: identity,
-      leaseDurationSeconds: Math.ceil(this.#timing.durationMs / 1000),
+      leaseDurationSeconds: Math.ceil(LEASE_TIMING.durationMs / 1000),
       renewTime: now,
       ...(takeover && { acquireTime: now, leaseTransitions: (lease?.spec?.leaseTransitions ?? -1) + 1 }),
     };
@@ -98,7 +98,7 @@ export class Elector {
           metadata: ref,
           spec,
         });
-    this.#seen = { lease: written, sinceMs: performance.now() };
+    this.#seen = { lease: written, sinceMs: this.#clock.nowMs() };
     return true;
   }
 
@@ -107,19 +107,20 @@ export class Elector {
       this.#endTerm();
       await this.#term?.done;
       // The process may have been frozen since it sent the renewal.
-      if (performance.now() >= untilMs) return;
+      if (this.#clock.nowMs() >= untilMs) return;
       this.#leadsUntilMs = untilMs;
       this.#log.info('leading');
       const over = new AbortController();
       this.#term = { over, done: this.#options.lead({ signal: over.signal, mayWrite: () => this.leading }) };
     }
     this.#leadsUntilMs = untilMs;
-    clearTimeout(this.#expiry);
-    this.#expiry = setTimeout(() => this.#endTerm(), untilMs - performance.now());
+    this.#expiry?.abort();
+    const { signal } = (this.#expiry = new AbortController());
+    void this.#clock.pause(untilMs - this.#clock.nowMs(), signal).then(() => signal.aborted || this.#endTerm());
   }
 
   #endTerm(): void {
-    clearTimeout(this.#expiry);
+    this.#expiry?.abort();
     this.#leadsUntilMs = -Infinity;
     if (this.#term?.over.signal.aborted === false) this.#log.info('no longer leading');
     this.#term?.over.abort();
