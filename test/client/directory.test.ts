@@ -88,7 +88,8 @@ const faults: Record<string, [RegExp, (response: ServerResponse) => unknown]> = 
 };
 for (const [behaviour, [message, answer]] of Object.entries(faults)) {
   test(`a directory that ${behaviour} gives a clear error`, async (t) => {
-    await assert.rejects(listServers(await answering(t, answer), { timeoutSeconds: 1 }), {
+    const options = behaviour.startsWith('stalls') ? { timeoutSeconds: 1 } : {};
+    await assert.rejects(listServers(await answering(t, answer), options), {
       reason: 'directory',
       message,
     });

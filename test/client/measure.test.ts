@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Socket } from 'node:net';
-import { test, type TestContext } from 'node:test';
+import { test } from 'node:test';
 import { Growth } from '../../client/measure/growth.ts';
 import { measure, type MeasureOptions, type Progress } from '../../client/index.ts';
 import { MIB } from '../../runtime/values.ts';
@@ -8,23 +8,10 @@ import { openRaw } from '../support/raw-client.ts';
 import { startTestServer } from '../support/server.ts';
 import { freePort, listenTcp, relay } from '../support/tcp.ts';
 import { waitFor } from '../support/wait.ts';
+import { faulty } from './support/faulty-server.ts';
 
 const quick = ({ host, port }: MeasureOptions, options: Partial<MeasureOptions> = {}) =>
   measure({ host, port, durationSeconds: 0.4, ...options });
-
-/** A real server, but requests that `matches` picks go to `fault`. */
-async function faulty(
-  t: TestContext,
-  matches: (command: string) => boolean,
-  fault: (socket: Socket, head: Buffer) => void,
-) {
-  const server = await startTestServer(t);
-  return listenTcp(t, (socket) =>
-    socket.once('data', (head: Buffer) =>
-      matches(head.toString('latin1', 0, 3)) ? fault(socket, head) : relay(socket, server, head),
-    ),
-  );
-}
 
 test('it measures both directions and latency, and counts exactly the upload that the server got', async (t) => {
   const server = await startTestServer(t);
@@ -37,7 +24,7 @@ test('it measures both directions and latency, and counts exactly the upload tha
   for (const { bitsPerSecond, bytes, seconds } of [result.download, result.upload]) {
     assert.ok(bitsPerSecond > 0 && (bitsPerSecond * seconds) / 8 < bytes, 'the warm-up is left out');
   }
-  assert.ok(result.latency.idleMs > 0 && result.latency.jitterMs >= 0);
+  assert.ok(result.latency.idleMs > 0 && result.latency.jitterMs > 0);
   assert.equal(result.latency.loadedMs, Math.max(result.download.loadedLatencyMs, result.upload.loadedLatencyMs));
   assert.deepEqual([...phases], ['latency', 'download', 'upload']);
   await waitFor('every connection to close', async () => (await server.metric('speedfleet_open_connections')) === 0);
@@ -48,22 +35,6 @@ test('it fits the smallest limits that a server may have', async (t) => {
   const result = await quick(server, { durationSeconds: 1 });
   assert.equal(result.upload.bytes, await server.metric('speedfleet_transferred_bytes_total', { direction: 'upload' }));
   assert.ok((await server.metric('speedfleet_refused_total', { reason: 'too_large' })) > 0);
-});
-
-test('behind a proxy that swallows uploads at once and passes them on slowly, it never reports more than passed', async (t) => {
-  const BYTES_PER_MS = 250;
-  let freeAtMs = 0;
-  const proxy = await faulty(
-    t,
-    (command) => command === '0??',
-    (socket, head) => {
-      freeAtMs = Math.max(freeAtMs, performance.now()) + head.readUInt32BE(3) / BYTES_PER_MS;
-      setTimeout(() => socket.end(), freeAtMs - performance.now());
-      socket.resume();
-    },
-  );
-  const { upload } = await quick(proxy, { durationSeconds: 2, streams: 1 });
-  assert.ok(upload.bitsPerSecond > 0 && upload.bitsPerSecond <= BYTES_PER_MS * 8000 * 1.05, `${upload.bitsPerSecond}`);
 });
 
 test('a server of the other byte order is named as such, and works with that order', async (t) => {
@@ -85,6 +56,9 @@ test('a closed port is unreachable', async () => {
   await assert.rejects(quick({ host: '127.0.0.1', port }), { reason: 'unreachable', message: /connection refused/ });
 });
 
+/** Short only where it is meant to run out, so that a busy machine cannot turn another fault into silence. */
+const timeoutFor = (reason: string) => ({ timeoutSeconds: reason === 'silent' ? 1 : 4 });
+
 const strangers: Record<string, [string, (socket: Socket) => void]> = {
   'says nothing': ['silent', () => {}],
   'greets like SSH': ['not_ours', (socket) => socket.write('SSH-2.0-x\r\n')],
@@ -98,7 +72,7 @@ const strangers: Record<string, [string, (socket: Socket) => void]> = {
 };
 for (const [behaviour, [reason, onSocket]] of Object.entries(strangers)) {
   test(`a server that ${behaviour} gives no number`, async (t) => {
-    await assert.rejects(quick(await listenTcp(t, onSocket), { timeoutSeconds: 0.5 }), { reason });
+    await assert.rejects(quick(await listenTcp(t, onSocket), timeoutFor(reason)), { reason });
   });
 }
 
@@ -121,7 +95,7 @@ const faults: Record<string, [string, string, (socket: Socket) => void]> = {
 for (const [behaviour, [command, reason, fault]] of Object.entries(faults)) {
   test(`a server that ${behaviour} gives no number`, async (t) => {
     const server = await faulty(t, (each) => each === command, fault);
-    await assert.rejects(quick(server, { timeoutSeconds: 1 }), { reason });
+    await assert.rejects(quick(server, timeoutFor(reason)), { reason });
   });
 }
 

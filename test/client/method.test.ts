@@ -1,14 +1,14 @@
-/** The method's promises, on simulated links. test/links and the links benchmark confirm them on real ones. */
+/** The method's promises, on simulated links. The full suite and the links benchmark confirm them on real ones. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { failedFor } from '../../client/measure/errors.ts';
 import { runTest, type RunOptions } from '../../client/measure/run.ts';
+import { type Direction } from '../../client/measure/transport.ts';
 import { fc } from '../support/fuzz.ts';
 import { SimulatedLink, type Scene } from './support/simulated-link.ts';
 
 const DIRECTIONS = ['download', 'upload'] as const;
-/** Each run is a whole test. */
-const RUNS = { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns! / 5) };
+/** Each run is a whole test. The full suite runs this file with five times as many. */
+const RUNS = { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns! / 15) };
 const ORDINARY: Scene = {
   mbps: { download: 100, upload: 20 },
   roundTripMs: 15,
@@ -24,7 +24,26 @@ async function play(scene: Scene, options: RunOptions = {}) {
   const offs = DIRECTIONS.map((direction) => result[direction].bitsPerSecond / (scene.mbps[direction] * 1e6) - 1);
   const off = Math.max(...offs.map(Math.abs));
   const told = `${offs.map((each) => `${(each * 100).toFixed(1)}%`).join(' and ')} off, with [${result.warnings}]`;
-  return { ...result, off, told, tookMs: link.nowMs(), uploadedBytes: link.uploadedBytes };
+  return { ...result, link, off, told, tookMs: link.nowMs(), uploadedBytes: link.uploadedBytes };
+}
+
+/**
+ * A warning excuses a figure only for being low, and only because the link was not kept full: the figure must still be
+ * what did cross. `excuses` are the warnings that the scene has a cause for.
+ */
+function assertHonest(played: Awaited<ReturnType<typeof play>>, scene: Scene, direction: Direction, excuses: string[]) {
+  const { bitsPerSecond, seconds, warnings } = played[direction];
+  const share = bitsPerSecond / (scene.mbps[direction] * 1e6);
+  const [least, most] = played.link.carriedOver(direction, seconds);
+  const told = `${played.told}; the ${direction} read ${bitsPerSecond}, and ${least} to ${most} crossed`;
+  const causes = warnings.filter((code) => code !== 'buffered');
+  assert.deepEqual(
+    causes.filter((code) => !excuses.includes(code)),
+    [],
+    told,
+  );
+  assert.ok(share <= 1.1 && (share >= 0.9 || causes.length > 0), told);
+  assert.ok(bitsPerSecond >= 0.9 * least && bitsPerSecond <= 1.1 * most, told);
 }
 
 /** Even on a logarithmic scale. */
@@ -60,21 +79,21 @@ for (const [what, links, tolerance] of [
     }));
 }
 
-test('on any link, a figure is within 10% or says that it had not settled or had too few connections', () =>
+test('on any link, a figure is within 10%, or is what did cross and has a warning with a cause', () =>
   holds(
     fc.tuple(anyLink, fc.constantFrom(0, 0.001, 0.01), fc.constantFrom('live', 'marked')),
     async ([link, lossShare, uploads]) => {
-      const { off, warnings, told, tookMs } = await play({ ...link, lossShare, uploads });
-      assert.ok(
-        warnings.every((code) => code === 'unsettled' || code === 'few-streams'),
-        told,
-      );
-      assert.ok(off <= 0.1 || warnings.length > 0, told);
-      assert.ok(tookMs < 150_000, `it took ${tookMs} ms`);
+      const scene = { ...link, lossShare, uploads };
+      const played = await play(scene);
+      const ofLoss = lossShare > 0 && link.congestion === 'loss' ? ['few-streams'] : [];
+      assertHonest(played, scene, 'download', ofLoss);
+      assertHonest(played, scene, 'upload', uploads === 'marked' ? [...ofLoss, 'unsettled'] : ofLoss);
+      assert.ok(!played.warnings.includes('buffered'), played.told);
+      assert.ok(played.tookMs < 150_000, `it took ${played.tookMs} ms`);
     },
   ));
 
-test('a pause is left out or named, and nothing else is blamed for it', () =>
+test('a pause is left out of the figure, and nothing else is blamed for it', () =>
   holds(
     fc.tuple(
       scenes([2, 1000], [1, 150], [50, 200]),
@@ -85,23 +104,28 @@ test('a pause is left out or named, and nothing else is blamed for it', () =>
     async ([link, atMs, forMs, durationMs]) => {
       const { off, warnings, told } = await play({ ...link, pause: { atMs, forMs } }, { durationMs });
       const causes = durationMs ? ['paused', 'unsettled'] : ['paused'];
-      assert.ok(warnings.every((code) => causes.includes(code)) && (off <= 0.1 || warnings.length > 0), told);
+      assert.ok(warnings.every((code) => causes.includes(code)) && off <= 0.1, told);
     },
   ));
 
-test('a reset gives the right figure or an error', () =>
+test('a pause of seconds is named, and a short one is not', async () => {
+  const warningsAfter = async (forMs: number) => (await play({ ...ORDINARY, pause: { atMs: 2000, forMs } })).warnings;
+  assert.deepEqual([await warningsAfter(3000), await warningsAfter(300)], [['paused'], []]);
+});
+
+test('a reset by a full server costs no accuracy, and any other is an error', () =>
   holds(
     fc.tuple(
       scenes([2, 1000], [1, 30], [30, 100]),
-      between(300, 9000),
+      between(300, 8000),
       fc.constantFrom('full', 'interrupted'),
       fc.constantFrom('live', 'marked'),
     ),
     async ([link, atMs, reason, uploads]) => {
-      const result = await play({ ...link, uploads, reset: { atMs, reason } }).catch((error) =>
-        assert.ok(failedFor(error, 'interrupted'), error),
-      );
-      if (result) assert.ok(result.off <= 0.1, result.told);
+      const playing = play({ ...link, uploads, reset: { atMs, reason } });
+      if (reason === 'interrupted') return assert.rejects(playing, { reason });
+      const { link: played, off, told } = await playing;
+      assert.ok(played.wasReset && off <= 0.1, told);
     },
   ));
 
@@ -142,22 +166,26 @@ test('a busy device is not called paused for a short stall, but is for a long on
   assert.deepEqual(await warningsAfter(5000), ['device-busy', 'paused']);
 });
 
-test('uploads that a proxy holds never read 10% high', () =>
+test('uploads that a proxy holds are named, never read 10% high, and read 10% low only if unsettled', () =>
   holds(scenes([1, 1000], [1, 150], [50, 200]), async (link) => {
-    const { upload, told } = await play({ ...link, uploads: 'held' });
-    assert.ok(upload.bitsPerSecond < 1.1 * link.mbps.upload * 1e6, told);
+    const scene: Scene = { ...link, uploads: 'held' };
+    const played = await play(scene);
+    assertHonest(played, scene, 'upload', ['unsettled']);
+    assert.ok(played.upload.warnings.includes('buffered'), played.told);
   }));
 
-for (const [what, uploads, upload, roundTripMs, queueMs, congestion, seed] of [
-  ['leave a long link idle between them', 'marked', 170, 148, 61.3, 'loss', 112131394],
-  ['leave a long link idle between them under BBR', 'marked', 85, 212, 1460, 'rate', 503866483],
-  ['take seconds and arrive at unknown times', 'held', 39.7, 4.21, 2380, 'loss', 856517759],
-  ['arrive at unknown times under BBR', 'held', 473, 66.2, 58, 'rate', 480594016],
+// prettier-ignore
+for (const [what, uploads, upload, roundTripMs, queueMs, congestion, seed, tolerance, expected] of [
+  ['leave a long link idle between them', 'marked', 170, 148, 61.3, 'loss', 112131394, 0.25, ['unsettled']],
+  ['leave a long link idle between them under BBR', 'marked', 85, 212, 1460, 'rate', 503866483, 0.2, ['unsettled']],
+  ['take seconds and arrive at unknown times', 'held', 39.7, 4.21, 2380, 'loss', 856517759, 0.05, ['buffered']],
+  ['arrive at unknown times under BBR', 'held', 473, 66.2, 58, 'rate', 480594016, 0.05, ['buffered', 'unsettled']],
 ] as const) {
-  test(`uploads that ${what} are read within 10%, or say that they had not settled`, async () => {
+  test(`uploads that ${what} are read within ${tolerance * 100}%, with [${expected}]`, async () => {
     const mbps = { download: 20, upload };
     const { off, warnings, told } = await play({ mbps, roundTripMs, queueMs, congestion, uploads, seed });
-    assert.ok(off <= 0.1 || warnings.includes('unsettled'), told);
+    assert.ok(off <= tolerance, told);
+    assert.deepEqual(warnings, expected);
   });
 }
 

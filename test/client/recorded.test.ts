@@ -6,7 +6,7 @@ import { measureDirection } from '../../client/measure/direction.ts';
 import { Heartbeat } from '../../client/measure/heartbeat.ts';
 import { DEFAULT_TIMEOUT_MS } from '../../client/measure/session.ts';
 import type { Listener } from '../../client/measure/transport.ts';
-import { PAYLOAD_SHARE } from '../links/support/trial.ts';
+import { PAYLOAD_SHARE } from '../full/links/support/trial.ts';
 import { SimulatedLink } from './support/simulated-link.ts';
 
 const CARRIED_BITS_PER_SECOND = 256_000 * PAYLOAD_SHARE;
@@ -17,8 +17,16 @@ const recordings = readFileSync(new URL('fixtures/slow-line.jsonl', import.meta.
   .split('\n')
   .map((line) => JSON.parse(line));
 
+/** How far each may be from the link's rate, and its warnings. */
+const EXPECTED = {
+  'an upload at 200 ms': [0.02, []],
+  'an upload': [0.2, ['unsettled']],
+  'a download': [0.06, ['unsettled']],
+};
+
 for (const { about, direction, idleMs, streams, pings } of recordings) {
-  test(`${about} that TCP held back is read within 10%, or says that it had not settled`, async () => {
+  const [tolerance, expected] = EXPECTED[about];
+  test(`${about} that TCP held back is read within ${tolerance * 100}%, with [${expected}]`, async () => {
     // Only its clock is used.
     const device = new SimulatedLink({
       mbps: { download: 1, upload: 1 },
@@ -52,6 +60,7 @@ for (const { about, direction, idleMs, streams, pings } of recordings) {
 
     const { bitsPerSecond, warnings } = await device.play(measureDirection(session, options));
     const share = bitsPerSecond / CARRIED_BITS_PER_SECOND;
-    assert.ok(Math.abs(share - 1) <= 0.1 || warnings.includes('unsettled'), `${share}, with [${warnings}]`);
+    assert.ok(Math.abs(share - 1) <= tolerance, `it read ${share} of the link`);
+    assert.deepEqual(warnings, expected);
   });
 }

@@ -3,9 +3,8 @@ import { test } from 'node:test';
 import { listServers, measure, measureNearest } from '../../client/index.ts';
 import { startGuardedServer } from '../support/access-tokens.ts';
 import { LOOPBACK } from '../support/loopback.ts';
-import { runCli } from '../support/process.ts';
 import { startTestServer } from '../support/server.ts';
-import { freePort, listenTcp, relay } from '../support/tcp.ts';
+import { listenTcp, relay } from '../support/tcp.ts';
 import { waitFor } from '../support/wait.ts';
 
 const QUICK = { durationSeconds: 0.4 };
@@ -54,30 +53,4 @@ test("a directory's entry that has only HTTP and needs a token is listed whole, 
   assert.deepEqual(await listServers(directory.url), await directory.list());
   assert.equal((await listServers(directory.url))[0]!.tokenRequired, true);
   assert.equal((await measureNearest({ ...QUICK, directory: directory.url })).protocol, 'http');
-});
-
-test('a password never reaches the output', async (t) => {
-  const [open, closed] = [(await startTestServer(t)).ports.http, await freePort()];
-  const at = (port: unknown, login = 'ann:hunter2') => `http://${login}@${LOOPBACK}:${port}`;
-  const cases: [number, ...string[]][] = [
-    [0, at(open), '--duration', '0.2'],
-    [0, at(open), '--duration', '0.2', '--json'],
-    [1, at(closed)],
-    [1, `${at(open)}/elsewhere`],
-    [1, at(open), '--proxy', at(closed)],
-    [1, '--directory', at(closed)],
-    [2, at(open, 'ann:12/hunter2')],
-    [2, at(open, 'ann:hunter2%')],
-    [2, at(99999)],
-    [2, `ann:hunter2@${LOOPBACK}`],
-    [2, LOOPBACK, `--proxi=${at(closed)}`],
-    [2, '--duration', at(open)],
-    [2, at(open), '--ca', at(open)],
-    [2, at(open), '--proxy', at(closed).replace('http', 'socks5')],
-  ];
-  for (const [code, ...args] of cases) {
-    const result = await runCli(['test', ...args]);
-    assert.equal(result.code, code, `${args}: ${result.stderr}`);
-    assert.doesNotMatch(result.stdout + result.stderr, /hunter2/);
-  }
 });

@@ -60,8 +60,11 @@ export class SimulatedLink implements Transport, Device {
   /** What has arrived of the uploads that are confirmed one by one. */
   uploadedBytes = 0;
   #nowMs = 0;
+  readonly #startMs: Partial<Record<Direction, number>> = {};
   #random: number;
-  #wasReset = false;
+  wasReset = false;
+  /** The bytes that crossed in each step, from a direction's first transfer to its last. */
+  readonly #carried: Record<Direction, number[]> = { download: [], upload: [] };
 
   constructor(scene: Scene) {
     this.#scene = scene;
@@ -89,6 +92,15 @@ export class SimulatedLink implements Transport, Device {
       await new Promise(setImmediate);
     }
     return work;
+  }
+
+  /** The least and the greatest mean rate that the link carried over any `seconds` of a direction. */
+  carriedOver(direction: Direction, seconds: number): [number, number] {
+    const totals = [0];
+    for (const bytes of this.#carried[direction]) totals.push(totals.at(-1)! + (bytes ?? 0));
+    const steps = Math.min(Math.round((seconds * 1000) / STEP_MS), totals.length - 1);
+    const rates = totals.slice(steps).map((total, at) => ((total - totals[at]!) * 8000) / (steps * STEP_MS));
+    return [Math.min(...rates), Math.max(...rates)];
   }
 
   nowMs = () => this.#nowMs;
@@ -199,6 +211,8 @@ export class SimulatedLink implements Transport, Device {
       const bytes = Math.min(flow.leftBytes, (flow.windowBytes * STEP_MS) / (roundTripMs + wantedMs));
       flow.leftBytes -= bytes;
       flow.heldBytes += bytes;
+      const step = (this.#nowMs - (this.#startMs[direction] ??= this.#nowMs)) / STEP_MS;
+      this.#carried[direction][step] = (this.#carried[direction][step] ?? 0) + bytes;
       const isLost = this.#chance((lossShare * bytes) / PACKET_BYTES);
       const backsOff =
         (isFull && this.#chance(flow.isSlowStart ? 1 : STEP_MS / turnMs)) || (isLost && congestion === 'loss');
@@ -219,8 +233,8 @@ export class SimulatedLink implements Transport, Device {
       flow.heldBytes = 0;
       if (flow.leftBytes === 0) flow.end();
     }
-    if (!reset || this.#wasReset || this.#nowMs < reset.atMs || !flows[0]) return;
-    this.#wasReset = true;
+    if (!reset || this.wasReset || this.#nowMs < reset.atMs || !flows[0]) return;
+    this.wasReset = true;
     flows[0].end(new SpeedTestError(reset.reason, `${this.label} reset a transfer`));
   }
 }
