@@ -1,7 +1,7 @@
 /** Our clients' results on links of known speed, against what each link carries and a ping beside the test. */
 import { Failure } from '../runtime/errors.ts';
-import type { Shape } from '../test/links/support/link.ts';
-import { CLIENTS, Course, describeTrial, DIRECTIONS, type Client } from '../test/links/support/trial.ts';
+import type { Shape } from '../test/full/links/support/link.ts';
+import { CLIENTS, Course, describeTrial, DIRECTIONS, type Client } from '../test/full/links/support/trial.ts';
 import type { Benchmark, Result } from './result.ts';
 
 const even = (mbps: number): Shape => ({ downMbps: mbps, upMbps: mbps });

@@ -1,14 +1,20 @@
 #!/usr/bin/env bash
 # Pushes the image and the chart to REGISTRY, and puts the other files of a release in release/ or $SPEEDFLEET_RELEASE_DIR.
-# Usage: release.sh REGISTRY [FLAG...], such as registry.example.com/you. The flags are for `buildah build`.
+# Usage: release.sh [--skip-tests] REGISTRY [FLAG...], such as registry.example.com/you. The flags are for `buildah build`.
+# It runs the full suite first, unless --skip-tests says that this commit has passed it elsewhere.
 # SPEEDFLEET_RELEASE_BASE names another base image than the Dockerfile's.
 set -euo pipefail
 fail() { echo "$*" >&2 && exit 2; }
+skips_tests=false
+if [[ ${1:-} == --skip-tests ]]; then skips_tests=true && shift; fi
 [[ ${1:-} =~ ^[a-z0-9][a-z0-9._:/-]*[a-z0-9]$ && $1 != *://* ]] ||
-  fail 'Usage: release.sh REGISTRY [FLAG...], with a registry such as registry.example.com/you, in lower case'
+  fail 'Usage: release.sh [--skip-tests] REGISTRY [FLAG...], with a registry such as registry.example.com/you, in lower case'
 for tool in buildah helm npm sha256sum; do command -v $tool >/dev/null || fail "a release needs $tool, which is not on PATH"; done
 
 cd "$(dirname "$0")/.."
+$skips_tests || npm run test:full ||
+  fail "Nothing was released, since the full suite did not pass. To release without it: npm run release -- --skip-tests $1"
+
 registry=$1 out=${SPEEDFLEET_RELEASE_DIR:-release}
 version=$(node -p "require('./package.json').version")
 repository=$registry/speedfleet list=localhost/speedfleet-release:$$

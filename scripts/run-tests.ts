@@ -1,13 +1,14 @@
 /**
- * Runs one suite. Usage: run-tests.ts SUITE [node --test options] [files]
+ * Runs a quick suite, or the full one. Usage: run-tests.ts SUITE | full [PART…] [node --test options] [files]
  * If SPEEDFLEET_TEST_COUNTS names a file, "PASSED FAILED" is written to it, and then a line for each failure.
  */
-import { existsSync, globSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, matchesGlob, resolve } from 'node:path';
+import { join, matchesGlob } from 'node:path';
 import type { Client } from '../test/cluster/target.ts';
 import { exitCodeOf, HarnessError, runScript, wasToldToStop } from './testing/command.ts';
-import { SUITES, type Suite } from './testing/suites.ts';
+import { select } from './testing/selection.ts';
+import { onHost, type Suite } from './testing/suites.ts';
 import type { Tally } from './testing/tally-reporter.ts';
 
 interface Outcome {
@@ -15,20 +16,10 @@ interface Outcome {
   tally: Tally | undefined;
 }
 
-const onHost: Client = (file, args) => ({ file, args });
-const isTestFile = (argument: string): boolean => !argument.startsWith('-') && argument.endsWith('.test.ts');
+/** Tests start hundreds of processes, and each would otherwise strip the same source of its types anew. */
+const COMPILE_CACHE = { NODE_COMPILE_CACHE: join(import.meta.dirname, '../node_modules/.cache/node') };
 
-function findFiles(suite: Suite, patterns: string[]): string[] {
-  const all = globSync(suite.files, { exclude: suite.exclude ?? [] }).sort();
-  if (all.length === 0) throw new HarnessError(`No test file matches ${suite.files}.`);
-  if (patterns.length === 0) return all;
-  return patterns.flatMap((pattern) => {
-    const wanted = globSync(pattern).map((path) => resolve(path));
-    const found = all.filter((path) => wanted.includes(resolve(path)));
-    if (found.length === 0) throw new HarnessError(`${pattern} is not a test file of this suite.`);
-    return found;
-  });
-}
+type Counts = Pick<Tally, 'passed' | 'failures'>;
 
 /** Splits the files into those that run side by side and the rest, each with how many run at a time. */
 function planBatches(suite: Suite, files: string[]): { suite: Suite; files: string[] }[] {
@@ -55,7 +46,10 @@ async function runFiles(suite: Suite, client: Client, args: string[]): Promise<O
     ...args,
   ]);
   try {
-    const exitCode = await exitCodeOf(command, { timeoutMs: suite.suiteTimeoutMs });
+    const exitCode = await exitCodeOf(
+      { ...command, env: { ...COMPILE_CACHE, ...suite.env, ...(command.env ?? process.env) } },
+      { timeoutMs: suite.suiteTimeoutMs },
+    );
     const text = existsSync(tallyPath) ? readFileSync(tallyPath, 'utf8') : '';
     return { exitCode, tally: text ? (JSON.parse(text) as Tally) : undefined };
   } finally {
@@ -74,35 +68,49 @@ function findFaults({ exitCode, tally }: Outcome, filtered: boolean): string[] {
   return exitCode === 0 ? [] : [`No test failed, but the run exited with code ${exitCode}.`];
 }
 
-await runScript(async () => {
-  const [name = '', ...args] = process.argv.slice(2);
-  const suite = SUITES.get(name);
-  if (!suite) {
-    console.error(`Usage: run-tests.ts ${[...SUITES.keys()].join('|')} [node --test options] [files]`);
-    return 2;
-  }
-  process.chdir(join(import.meta.dirname, '..'));
-  const batches = planBatches(suite, findFiles(suite, args.filter(isTestFile)));
-  const options = args.filter((argument) => !isTestFile(argument));
+async function runSuite(suite: Suite, files: string[], options: string[]): Promise<Counts> {
   async function work(client: Client): Promise<Outcome[]> {
     const outcomes: Outcome[] = [];
-    for (const batch of batches) {
+    for (const batch of planBatches(suite, files)) {
       if (wasToldToStop()) throw new HarnessError('The run was stopped.');
       outcomes.push(await runFiles(batch.suite, client, [...options, ...batch.files]));
     }
     return outcomes;
   }
-  const outcomes = await (suite.around ? suite.around(work) : work(onHost));
-
+  let outcomes: Outcome[];
+  try {
+    outcomes = await (suite.around ? suite.around(work) : work(onHost));
+  } catch (error) {
+    // A part that this machine cannot set up fails, and the other parts still run.
+    if (!(error instanceof HarnessError) || wasToldToStop()) throw error;
+    return { passed: 0, failures: [error.message] };
+  }
   const filtered = options.some((option) => /^--test-(name-pattern|skip-pattern|only)/.test(option));
-  const passed = outcomes.reduce((sum, { tally }) => sum + (tally?.passed ?? 0), 0);
-  const failures = outcomes.flatMap((outcome) => [
-    ...(outcome.tally?.failures ?? []),
-    ...findFaults(outcome, filtered),
-  ]);
+  return {
+    passed: outcomes.reduce((sum, { tally }) => sum + (tally?.passed ?? 0), 0),
+    failures: outcomes.flatMap((outcome) => [...(outcome.tally?.failures ?? []), ...findFaults(outcome, filtered)]),
+  };
+}
+
+await runScript(async () => {
+  process.chdir(join(import.meta.dirname, '..'));
+  const { suites, options } = select(process.argv.slice(2));
+  const total: Counts = { passed: 0, failures: [] };
+  const summaries: string[] = [];
+  for (const { name, suite, files } of suites) {
+    if (wasToldToStop()) throw new HarnessError('The run was stopped.');
+    const startMs = performance.now();
+    const { passed, failures } = await runSuite(suite, files, options);
+    const seconds = Math.round((performance.now() - startMs) / 1000);
+    summaries.push(`Suite ${name}: passed ${passed}, failed ${failures.length}, in ${seconds} s`);
+    total.passed += passed;
+    total.failures.push(...failures);
+  }
+
+  const { passed, failures } = total;
   if (passed + failures.length === 0) failures.push('No test ran.');
   for (const failure of failures) console.error(`✖ ${failure}`);
-  console.log(`Suite ${name}: passed ${passed}, failed ${failures.length}`);
+  console.log(summaries.join('\n'));
   const { SPEEDFLEET_TEST_COUNTS: countsPath } = process.env;
   if (countsPath) writeFileSync(countsPath, [`${passed} ${failures.length}`, ...failures, ''].join('\n'));
   return failures.length === 0 ? 0 : 1;

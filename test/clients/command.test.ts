@@ -9,16 +9,9 @@ import { issueCertificate } from '../support/certificate.ts';
 import { LOOPBACK } from '../support/loopback.ts';
 import { runCli } from '../support/process.ts';
 import { startTestServer, type TestServer } from '../support/server.ts';
-import { listenTcp, relay } from '../support/tcp.ts';
+import { freePort, listenTcp, relay } from '../support/tcp.ts';
 import { tempDir } from '../support/temp.ts';
-import {
-  LOGIN,
-  PROXY_ADDRESS,
-  startForwardProxy,
-  startLoginNginx,
-  startNginx,
-  startSlowLink,
-} from './support/proxies.ts';
+import { LOGIN, PROXY_ADDRESS, startForwardProxy, startLoginNginx, startNginx } from './support/proxies.ts';
 
 const NO_PROXIES = { no_proxy: '', NO_PROXY: '', http_proxy: '', https_proxy: '' };
 
@@ -116,20 +109,36 @@ test('a login and a path prefix pass, WebSockets included', async (t) => {
   assert.equal(await server.metric('speedfleet_transfers_total', { direction: 'upload', outcome: 'completed' }), 0);
 });
 
-async function ratesBehindNginx(t: TestContext, bitsPerSecond: number) {
+test('behind a proxy that rejects large uploads, it says so, and counts exactly those that passed', async (t) => {
   const server = await startTestServer(t);
-  const port = await startSlowLink(t, await startNginx(t, server.ports.http!), bitsPerSecond);
-  const { stdout, stderr } = await runCli(['test', `http://${LOOPBACK}:${port}/speed/`, '--duration', '4']);
-  const shares = [...stdout.matchAll(/load +([\d.]+) Mbit/g)].map(([, rate]) => (Number(rate) * 1e6) / bitsPerSecond);
-  t.diagnostic(shares.join());
-  assert.ok(shares.length === 2 && shares.every((share) => share > 0.9 && share < 1.05), stdout + stderr);
-  return stderr;
-}
-
-test('uploads that a proxy rejects as too large do not lower the rate', async (t) => {
-  assert.match(await ratesBehindNginx(t, 50e6), /^Warning: A proxy rejects large uploads/m);
+  const port = await startNginx(t, server.ports.http!, '20k');
+  const { warnings, upload } = await measure([`http://${LOOPBACK}:${port}/speed/`, '--duration', '2']);
+  assert.partialDeepStrictEqual(warnings, [{ code: 'size-limited' }]);
+  assert.equal(await server.metric('speedfleet_transferred_bytes_total', { direction: 'upload' }), upload.bytes);
 });
 
-test('behind a proxy that buffers and lets no WebSocket through, the rate is right and the text warns', async (t) => {
-  assert.match(await ratesBehindNginx(t, 20e6), /^Warning: A proxy holds each upload/m);
+test('a password never reaches the output', async (t) => {
+  const [open, closed] = [(await startTestServer(t)).ports.http, await freePort()];
+  const at = (port: unknown, login = 'ann:hunter2') => `http://${login}@${LOOPBACK}:${port}`;
+  const cases: [number, ...string[]][] = [
+    [0, at(open), '--duration', '0.2'],
+    [0, at(open), '--duration', '0.2', '--json'],
+    [1, at(closed)],
+    [1, `${at(open)}/elsewhere`],
+    [1, at(open), '--proxy', at(closed)],
+    [1, '--directory', at(closed)],
+    [2, at(open, 'ann:12/hunter2')],
+    [2, at(open, 'ann:hunter2%')],
+    [2, at(99999)],
+    [2, `ann:hunter2@${LOOPBACK}`],
+    [2, LOOPBACK, `--proxi=${at(closed)}`],
+    [2, '--duration', at(open)],
+    [2, at(open), '--ca', at(open)],
+    [2, at(open), '--proxy', at(closed).replace('http', 'socks5')],
+  ];
+  for (const [code, ...args] of cases) {
+    const result = await runCli(['test', ...args]);
+    assert.equal(result.code, code, `${args}: ${result.stderr}`);
+    assert.doesNotMatch(result.stdout + result.stderr, /hunter2/);
+  }
 });

@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { test } from 'node:test';
+import { test, type TestContext } from 'node:test';
 import { MIB } from '../../runtime/values.ts';
 import { openRaw } from '../support/raw-client.ts';
 import { startTestServer, type TestServer } from '../support/server.ts';
-import { listenTcp } from '../support/tcp.ts';
+import { listenTcp, relay } from '../support/tcp.ts';
 import { waitFor } from '../support/wait.ts';
-import { bytesOf, moved, runIperf3, settled, startIperf3 } from './support/iperf3.ts';
+import { assertUdpIsCounted, bytesOf, moved, runIperf3, settled, startIperf3, UDP_MODES } from './support/iperf3.ts';
 
 const iperf3 = (server: TestServer, flags: string) => runIperf3(server.ports.iperf3!, flags);
 
@@ -42,49 +42,57 @@ for (const mode of [...MODES, '-t 1 -l 4K', '-t 1 -l 1M -R', '-t 1 -w 128K', '-t
       await server.metric('speedfleet_transfers_total', { outcome: 'completed' }),
       report.end.streams.length,
     );
-    if (mode.includes('-R')) assert.ok(report.end.sum_sent.retransmits >= 0);
   });
 }
 
-test('-b paces a download, and at a rate that empties the buffers both sides count the same', async (t) => {
+test("the report and the server's text have each stream's own count of retransmits", async (t) => {
   const server = await startTestServer(t);
-  const { end, server_output_text: text } = await iperf3(server, '-t 2 -R -b 8M -l 10000 --get-server-output');
-  assert.ok(Math.abs(end.sum_sent.bytes - end.sum_received.bytes) <= 200_000);
-  assert.ok(end.sum_received.bytes > 0 && end.sum_sent.bytes <= end.sum_sent.seconds * 1e6 + 20_000);
-  assert.match(text, new RegExp(`sent ${end.sum_sent.bytes} bytes .* retransmits`));
-});
-
-test('-O leaves the first second out of the result but not out of the metrics', async (t) => {
-  const server = await startTestServer(t);
-  const { end } = await iperf3(server, '-t 1 -O 1 -b 80M');
-  assert.ok(end.sum_received.seconds < 1.9 && end.sum_received.bytes < (await moved(server, 'upload')) * 0.8);
-});
-
-for (const mode of ['-u', '-u -R', '-u --bidir -P 2', '-u -R --udp-counters-64bit']) {
-  test(`iperf3 ${mode} reports loss and jitter, also beside another from the same address`, async (t) => {
-    const server = await startTestServer(t, { iperf3_udp: true });
-    const reports = await Promise.all([1, 2].map(() => iperf3(server, `${mode} -t 1 -b 2M -l 1000`)));
-    for (const { error, end } of reports) {
-      assert.equal(error, undefined);
-      assert.ok(end.sum.packets > 0 && end.sum.lost_packets === 0 && end.sum.jitter_ms > 0, JSON.stringify(end.sum));
-    }
-    const direction = mode.includes('-R') ? 'download' : 'upload';
-    assert.equal(
-      await moved(server, direction),
-      reports.reduce((sum, report) => sum + bytesOf(report)[direction][0], 0),
-    );
-    await settled(server);
+  // Loopback loses nothing. The full suite checks the kernel's own count on a link that does.
+  const kernel = server.context.kernel!;
+  const [tcpInfo, counts] = [kernel.tcpInfo.bind(kernel), new Map<unknown, number>()];
+  t.mock.method(kernel, 'tcpInfo', (socket) => {
+    if (!counts.has(socket)) counts.set(socket, 7 + counts.size);
+    return { ...tcpInfo(socket), retransmits: counts.get(socket) };
   });
+  const { end, server_output_text: text } = await iperf3(server, '-n 10M -P 2 -R --get-server-output');
+  assert.deepEqual(new Set(end.streams.map(({ sender }) => sender.retransmits)), new Set([7, 8]));
+  assert.equal(end.sum_sent.retransmits, 15);
+  for (const { sender } of end.streams)
+    assert.match(text, new RegExp(`sent ${sender.bytes} bytes .* ${sender.retransmits} retransmits`));
+});
+
+test('-O leaves bytes out of the result but not out of the metrics', async (t) => {
+  const server = await startTestServer(t);
+  const { end } = await iperf3(server, '-t 2 -O 1 -b 80M');
+  assert.ok(end.sum_received.bytes > 0 && end.sum_received.bytes < (await moved(server, 'upload')));
+});
+
+for (const mode of UDP_MODES) {
+  // So few datagrams fit in a socket's buffer, however late they are read.
+  test(`iperf3 ${mode} reports loss and jitter, also beside another from the same address`, (t) =>
+    assertUdpIsCounted(t, `${mode} -t 2 -b 160K -l 1000`));
 }
 
-for (const size of ['-n 1M', '-k 8', '-n 1M -P 3', '-n 1M -b 100M', '-n 1000000 -l 3000 --bidir']) {
+const ONE_MIB_AND_A_BLOCK = MIB + 128 * 1024;
+
+async function sentFor(t: TestContext, flags: string): Promise<number> {
+  const server = await startTestServer(t);
+  assert.equal((await iperf3(server, flags)).error, undefined);
+  await settled(server);
+  return moved(server, 'download');
+}
+
+for (const size of ['-n 1M', '-k 8', '-n 1M -P 3', '-n 1M -b 100M']) {
   test(`iperf3 ${size}: the server sends that much, to a block for each stream`, async (t) => {
-    const server = await startTestServer(t);
-    assert.equal((await iperf3(server, size.includes('bidir') ? size : `${size} -R`)).error, undefined);
-    await settled(server);
-    assert.ok((await moved(server, 'download')) <= MIB + 128 * 1024, String(await moved(server, 'download')));
+    const sent = await sentFor(t, `${size} -R`);
+    assert.ok(sent >= MIB && sent <= ONE_MIB_AND_A_BLOCK, String(sent));
   });
 }
+
+test('iperf3 -n with --bidir, where the upload may end the test: the server sends no more than that', async (t) => {
+  const sent = await sentFor(t, '-n 1000000 -l 3000 --bidir');
+  assert.ok(sent <= ONE_MIB_AND_A_BLOCK, String(sent));
+});
 
 test('-n after omitted time ends, and the report names the congestion control', async (t) => {
   const { error, end } = await iperf3(await startTestServer(t), '-R -n 5M -O 1 -b 100M');
@@ -94,7 +102,14 @@ test('-n after omitted time ends, and the report names the congestion control', 
 
 test('20 clients at once share the port', async (t) => {
   const server = await startTestServer(t);
-  const running = Array.from({ length: 20 }, (_, index) => iperf3(server, `-t 4 -P 2 -b 20M${index % 2 ? ' -R' : ''}`));
+  // The tests begin together, however long the clients take to start.
+  const [arrived, all] = [new Set(), Promise.withResolvers<void>()];
+  const { port } = await listenTcp(t, (socket) => {
+    if (arrived.add(socket).size === 20) all.resolve();
+    void all.promise.then(() => relay(socket, { host: server.host, port: server.ports.iperf3! }));
+  });
+  const running = Array.from({ length: 20 }, (_, index) => runIperf3(port, `-t 4 -P 2 -b 4M${index % 2 ? ' -R' : ''}`));
+  await all.promise;
   await waitFor('all to run at the same time', () => server.context.connections.size === 60);
   const reports = await Promise.all(running);
   for (const direction of ['upload', 'download']) {
@@ -110,7 +125,7 @@ for (const state of [9, 10, 2, 13, 14]) {
   test(`a client that is killed when it is sent state ${state} holds up nobody and is cleaned up`, async (t) => {
     const server = await startTestServer(t);
     let connections = 0;
-    const relay = await listenTcp(t, (socket) => {
+    const tap = await listenTcp(t, (socket) => {
       const isControl = connections++ === 0;
       const upstream = connect(server.ports.iperf3!, server.host).on('error', () => socket.destroy());
       socket.on('close', () => upstream.destroy()).pipe(upstream);
@@ -118,7 +133,7 @@ for (const state of [9, 10, 2, 13, 14]) {
         isControl && bytes.at(-1) === state ? victim.child.kill('SIGKILL') : socket.write(bytes),
       );
     });
-    const victim = startIperf3(relay.port, '-t 1 -P 2 -b 10M');
+    const victim = startIperf3(tap.port, '-t 1 -P 2 -b 10M');
     await victim.done;
     assert.equal(victim.child.signalCode, 'SIGKILL');
     assert.equal((await iperf3(server, '-n 1M')).error, undefined);

@@ -29,5 +29,5 @@ export -f buildah
 (
   push_bases
   export SPEEDFLEET_RELEASE_DIR=$out/files SPEEDFLEET_RELEASE_BASE=$registry/node:test PATH=$1/bin:$PATH
-  "$(dirname "$0")/../../scripts/release.sh" "$registry/fleet" --isolation chroot "${mounts[@]}"
+  "$(dirname "$0")/../../scripts/release.sh" --skip-tests "$registry/fleet" --isolation chroot "${mounts[@]}"
 ) >>"$scratch/log" 2>&1

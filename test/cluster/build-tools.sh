@@ -1,30 +1,20 @@
 #!/usr/bin/env bash
-# Puts Kubernetes, Helm, etcd and actionlint into DIR/bin, unless these versions are there already.
+# Puts Kubernetes, Helm and actionlint into DIR/bin, unless these versions are there already.
 # Usage: build-tools.sh DIR
 set -euo pipefail
-KUBERNETES=1.34.3 HELM=4.2.0 ETCD=3.6.17 ACTIONLINT=1.7.12
+KUBERNETES=1.34.3 HELM=4.2.0 ACTIONLINT=1.7.12
 mkdir -p "${1:?usage: build-tools.sh DIR}/bin"
 dir=$(realpath "$1")
 
-need() { command -v "$1" >/dev/null || { echo "$1 is not on PATH: install $2" >&2 && exit 1; }; }
-
 # Usage: from_conda_forge NAME PACKAGE...
 from_conda_forge() {
-  need micromamba "it, to fetch $1 from conda-forge"
+  command -v micromamba >/dev/null || { echo "micromamba is not on PATH: install it, to fetch $1 from conda-forge" >&2 && exit 1; }
   micromamba create --quiet --yes --prefix "$dir/$1" --override-channels --channel conda-forge "${@:2}"
 }
 
 get_kubernetes() { from_conda_forge kubernetes kubernetes-{server,node,client}"=$KUBERNETES"; }
 get_helm() { from_conda_forge helm "kubernetes-helm=$HELM"; }
 get_actionlint() { from_conda_forge actionlint "actionlint=$ACTIONLINT"; }
-
-# The builds of Debian and conda-forge are older than this Kubernetes supports.
-get_etcd() (
-  need go 'Go 1.26 or later, to build etcd'
-  mkdir -p "$dir/etcd" && cd "$dir/etcd" && go mod init cluster/etcd
-  go get -tool "go.etcd.io/etcd/server/v3@v$ETCD"
-  CGO_ENABLED=0 go build -gcflags=all=-dwarf=false -ldflags '-s -w' -o bin/etcd tool
-)
 
 # Usage: ensure NAME VERSION PROGRAM...
 ensure() {
@@ -43,5 +33,4 @@ exec 9<"$dir"
 flock 9
 ensure kubernetes $KUBERNETES kube-{apiserver,controller-manager,scheduler,proxy} kubelet kubectl
 ensure helm $HELM helm
-ensure etcd $ETCD etcd
 ensure actionlint $ACTIONLINT actionlint

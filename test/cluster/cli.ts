@@ -8,9 +8,9 @@ const USAGE = `Usage: npm run cluster -- up [--nodes N] | exec CMD… | down | p
            --nodes gives it 1 to 9 nodes in place of one, in two zones
   exec     run CMD as a client outside the cluster, with kubectl, helm and speedfleet on its PATH
   down     remove the cluster
-  prepare  fetch the tools and build the images ahead of time, and start nothing
+  prepare  fetch the tools and build the image ahead of time, and start nothing
 
-Built tools and image layers are kept in SPEEDFLEET_TOOLS_DIR (default: ~/.cache/speedfleet).`;
+The tools and image layers are kept in SPEEDFLEET_TOOLS_DIR (default: ~/.cache/speedfleet).`;
 
 await runScript(async () => {
   const [action, file, ...args] = process.argv.slice(2);

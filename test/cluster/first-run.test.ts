@@ -16,7 +16,7 @@ test('from kubectl apply to a measured test, an edit and a deletion', async (t) 
 
   // Ready cannot know when kube-proxy has caught up.
   const measure = (...args: string[]) =>
-    eventually(() => run('speedfleet', ['test', ...args, '--json', '--duration', '1']), 20_000);
+    eventually(() => run('speedfleet', ['test', ...args, '--json', '--duration', '1']));
   const { download, upload, latency } = JSON.parse(await measure(status.address));
   assert.ok(download.bitsPerSecond > 0 && upload.bitsPerSecond > 0 && latency.idleMs > 0 && latency.loadedMs > 0);
   t.diagnostic(JSON.stringify({ download, upload, latency }));

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { HarnessError, isInstalled } from '../../scripts/testing/command.ts';
 
 /** By the Debian package that has them. */
-const TOOLS = {
+export const TOOLS = {
   buildah: ['buildah'],
   'busybox-static': ['/bin/busybox'],
   conntrack: ['conntrack'],
@@ -11,6 +11,7 @@ const TOOLS = {
   'containernetworking-plugins': ['/usr/lib/cni/bridge', '/usr/lib/cni/host-local'],
   'dnsmasq-base': ['dnsmasq'],
   'docker-registry': ['docker-registry'],
+  'etcd-server': ['etcd'],
   hostname: ['hostname'],
   iproute2: ['ip', 'tc'],
   iptables: ['iptables'],

@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path';
 import { outputOf, run, type Command } from '../../scripts/testing/command.ts';
 import { applyChart } from './chart.ts';
 import { checkHost, checkRoot } from './host.ts';
-import { projectPath, toolsDirectory } from './target.ts';
+import { fetchTools, projectPath, toolsDirectory } from './target.ts';
 
 export const CLUSTER_SCRIPT = join(import.meta.dirname, 'cluster.sh');
 export const CLIENT_ADDRESS = '10.200.0.2';
@@ -70,7 +70,7 @@ async function withImage(work: (archive: string) => Promise<void>): Promise<void
 
 async function getTools(): Promise<void> {
   checkHost(environment().PATH);
-  await run(script('build-tools.sh', toolsDirectory()));
+  await fetchTools();
 }
 
 /**
@@ -113,22 +113,16 @@ async function buildOldImage(archive: string): Promise<void> {
 }
 
 /** The old release's image is built once, from the repository's history. */
-async function getOldImage(): Promise<string> {
+export async function loadOldImage(): Promise<void> {
   const archive = join(toolsDirectory(), `image-${OLD_COMMIT}.tar`);
   if (!existsSync(archive)) await step(`Building ${OLD_IMAGE}`, () => buildOldImage(archive));
-  return archive;
-}
-
-export async function loadOldImage(): Promise<void> {
-  const archive = await getOldImage();
   await step(`Loading ${OLD_IMAGE}`, () => run(script('cluster.sh', 'load', archive)));
 }
 
-/** Fills the cache with what the suite would have to build first. It starts nothing. */
+/** Fills the cache with the tools and the image's layers. It starts nothing. */
 export async function prepare(): Promise<void> {
   await getTools();
   await withImage(async () => {});
-  await getOldImage();
 }
 
 /** Builds a release of the checkout, for a test to install. */
@@ -140,7 +134,7 @@ export async function buildRelease(): Promise<void> {
   );
 }
 
-/** Removes the cluster's processes, namespaces, cgroups and files. The built tools and cached layers stay. */
+/** Removes the cluster's processes, namespaces, cgroups and files. The tools and cached layers stay. */
 export async function down(): Promise<void> {
   checkRoot();
   await run(script('cluster.sh', 'down'));

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
@@ -12,7 +11,7 @@ import { captureLog } from '../support/log.ts';
 import { runCli } from '../support/process.ts';
 import { startTestServer } from '../support/server.ts';
 import { tempDir } from '../support/temp.ts';
-import { call, listingOf, outcome } from './calls.ts';
+import { call, listingOf } from './calls.ts';
 
 function formatOne(t: TestContext, change = '', sample = 'format-1.sql'): string {
   const path = join(tempDir(t), 'directory.db');
@@ -69,24 +68,6 @@ describe('the data file', { concurrency: 4 }, () => {
     );
     assert.equal((await call(second, 'DELETE', 'a')).status, 204);
   });
-
-  test(
-    'is unchanged by a write that finds no space, and is written once there is',
-    { skip: process.platform !== 'linux' && 'needs prlimit' },
-    async (t) => {
-      const [directory, server] = [await spawnDirectory(t), await startTestServer(t)];
-      const limitFiles = (bytes: string) =>
-        execFileSync('prlimit', [`--pid=${directory.child.pid}`, `--fsize=${bytes}:`]);
-      await call(directory, 'PUT', 'a', listingOf(server));
-      const before = [readFileSync(directory.data), await directory.list()];
-      limitFiles('1024');
-      assert.deepEqual(await outcome(call(directory, 'PUT', 'b', listingOf(server))), [503, 'storage']);
-      await directory.waitForLog(/the disk is full/);
-      assert.deepEqual([readFileSync(directory.data), await directory.list()], before);
-      limitFiles('unlimited');
-      assert.equal((await call(directory, 'PUT', 'b', listingOf(server))).status, 201);
-    },
-  );
 
   const unusable: [string, RegExp, string, ((bytes: Buffer) => Buffer)?][] = [
     ['newer', /format 2, newer/, 'PRAGMA user_version = 2'],

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { globSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { after, type TestContext } from 'node:test';
@@ -22,7 +22,8 @@ export const LOOPBACK_SETTINGS = {
 const COMMAND_TIMEOUT_MS = 240_000;
 
 /** What `npm run` and the test runner add, which a user's shell would not have. */
-const INHERITED = /^(npm_(package|lifecycle)_|npm_config_(local_prefix|allow_scripts)$|NODE_TEST_|SPEEDFLEET_)/;
+const INHERITED =
+  /^(npm_(package|lifecycle)_|npm_config_(local_prefix|allow_scripts)$|NODE_TEST_|NODE_COMPILE_CACHE$|SPEEDFLEET_)/;
 
 export interface Place {
   cwd: string;
@@ -114,11 +115,17 @@ export async function install(place: Place, ...args: string[]): Promise<void> {
   await run(place, 'npm', 'install', ...args);
 }
 
-/** Gives the path of a Node 20, the oldest that `serve` and `test` support. */
+/** Gives the path of that release of Node. */
 export async function installNode(root: string, major: number): Promise<string> {
   const place = { cwd: join(root, `node-${major}`), node: process.execPath };
   await install(place, `node@${major}`);
   const node = join(place.cwd, 'node_modules/node/bin/node');
   assert.match(await run({ ...place, node }, 'node', '--version'), new RegExp(`^v${major}\\.`));
   return node;
+}
+
+/** Builds the checkout's tarball in `root`, and gives its path. */
+export async function pack(root: string): Promise<string> {
+  await run({ cwd: CHECKOUT, node: process.execPath }, 'npm', 'pack', '--pack-destination', root);
+  return globSync(join(root, '*.tgz'))[0]!;
 }

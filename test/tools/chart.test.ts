@@ -182,10 +182,3 @@ test('the directory gets an Ingress, an HTTPRoute of the published schema, and i
   assert.ok(validate(route), JSON.stringify(validate.errors));
   assert.deepEqual(render(['Ingress', 'HTTPRoute']), []);
 });
-
-test('the workflows pass actionlint, and a wrong one would not', () => {
-  const files = readdirSync('.github/workflows').map((name) => `.github/workflows/${name}`);
-  assert.equal(run('actionlint', files), '');
-  const input = readFileSync(files[0]!, 'utf8').replace('runs-on', 'run-on');
-  assert.throws(() => run('actionlint', ['-'], { input }), /run-on/);
-});

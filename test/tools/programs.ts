@@ -5,8 +5,8 @@ import { toolsDirectory } from '../cluster/target.ts';
 
 const HOW_TO_GET = {
   promtool: "install Debian's prometheus package",
-  helm: 'install Helm, or run `npm run test:cluster`, which fetches it',
-  actionlint: 'install actionlint, or run `npm run test:cluster`, which fetches it',
+  helm: 'run this through `npm run test:tools`, which fetches it',
+  actionlint: 'run this through `npm run test:tools`, which fetches it',
   go: 'install Go',
 };
 

@@ -1,6 +1,8 @@
+import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import type { TestServer } from '../../support/server.ts';
+import { type TestContext } from 'node:test';
+import { startTestServer, type TestServer } from '../../support/server.ts';
 import { waitFor } from '../../support/wait.ts';
 
 export function startIperf3(port: number, flags: string) {
@@ -25,4 +27,22 @@ export function bytesOf({ start: { test_start: asked }, end }) {
     ? [end.sum_sent, end.sum_received]
     : [end.sum_sent_bidir_reverse, end.sum_received_bidir_reverse];
   return { upload: up, download: sent ? [sent.bytes, received.bytes] : [] };
+}
+
+export const UDP_MODES = ['-u', '-u -R', '-u --bidir -P 2', '-u -R --udp-counters-64bit'];
+
+/** Runs two tests at once from one address. Each must lose nothing, and their bytes must add up to the metrics. */
+export async function assertUdpIsCounted(t: TestContext, flags: string): Promise<void> {
+  const server = await startTestServer(t, { iperf3_udp: true });
+  const reports = await Promise.all([1, 2].map(() => runIperf3(server.ports.iperf3!, flags)));
+  for (const { error, end } of reports) {
+    assert.equal(error, undefined);
+    assert.ok(end.sum.packets > 0 && end.sum.lost_packets === 0 && end.sum.jitter_ms > 0, JSON.stringify(end.sum));
+  }
+  const direction = flags.includes('-R') ? 'download' : 'upload';
+  assert.equal(
+    await moved(server, direction),
+    reports.reduce((sum, report) => sum + bytesOf(report)[direction][0], 0),
+  );
+  await settled(server);
 }

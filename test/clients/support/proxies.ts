@@ -52,13 +52,13 @@ async function runNginx(t: TestContext, location: string, files = {}): Promise<n
   return runProxy(t, 'nginx', ['-p', dir, '-c', 'nginx.conf', '-e', 'stderr'], port);
 }
 
-/** Serves under `/speed/`, buffers both ways, compresses everything, and takes no WebSocket and no body over 1 MB. */
-export function startNginx(t: TestContext, serverPort: number): Promise<number> {
+/** Serves under `/speed/`, buffers both ways, compresses everything, and takes no WebSocket and no larger body. */
+export function startNginx(t: TestContext, serverPort: number, maxBody = '1m'): Promise<number> {
   return runNginx(
     t,
     `location /speed/ {
       gzip on; gzip_types *; gzip_proxied any; gzip_min_length 0;
-      client_max_body_size 1m;
+      client_max_body_size ${maxBody};
       proxy_pass http://${LOOPBACK}:${serverPort}/;
       proxy_bind ${PROXY_ADDRESS};
       proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;

@@ -1,7 +1,8 @@
 /** The page in a browser as visitors have it. Playwright cannot drive the system's Firefox, and watches all traffic. */
+import type { TestContext } from 'node:test';
 import { launch } from 'puppeteer-core';
 import type { Result } from '../../../client/page/result.ts';
-import { chromiumOptions, findProgram, urlWith, type PageOptions } from './browser.ts';
+import { chromiumOptions, findProgram, launchBrowser, runPage, urlWith, type PageOptions } from './browser.ts';
 
 /** Runs our test page once. The browser resolves no name, and so reaches only the address in `url`. */
 export async function runPageUnwatched(
@@ -28,3 +29,9 @@ export async function runPageUnwatched(
     await browser.close();
   }
 }
+
+/** Runs the page once in each browser that the tests have. */
+export const BROWSERS: Record<string, (t: TestContext, url: string, options?: PageOptions) => Promise<Result>> = {
+  Chromium: async (t, url, options) => runPage(await launchBrowser(t), url, options),
+  Firefox: (_, url, options) => runPageUnwatched('firefox', url, options),
+};

@@ -10,12 +10,10 @@ cd "$STATE"
 
 start() { "$@" >"logs/$node-$1.log" 2>&1 & }
 
-# Runs a program, and again whenever it ends. NAME.pid holds its process id inside the node.
+# Usage: supervise NAME COMMAND... Runs the command, and again whenever it ends.
 supervise() {
   while true; do
-    "${@:2}" &
-    echo $! >"$1.pid"
-    wait $! || true
+    "${@:2}" || true
     sleep 1
   done >>"logs/$node-$1.log" 2>&1
 }

@@ -57,6 +57,19 @@ limit_link() {
   done
 }
 
+# Usage: refuse_pods NODE [PORT]. Resets connections to PORT between that node's pods and others. Without a port it stops.
+refuse_pods() {
+  {
+    echo "add table ip refusal
+      delete table ip refusal"
+    if (($# > 1)); then
+      echo "add table ip refusal
+        add chain ip refusal forward { type filter hook forward priority -10; }
+        add rule ip refusal forward ip saddr $PODS ip daddr $PODS tcp dport $2 reject with tcp reset"
+    fi
+  } | ip netns exec "$NAME-$1" nft -f -
+}
+
 remove_network() {
   local path
   for path in "/run/netns/$NAME"-{node*,client,switch}; do

@@ -1,4 +1,5 @@
 /** A proxy on loopback before the real API server. It records who sent what, and fails where it is told to. */
+import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { constants, createSecureServer, type Http2ServerRequest, type Http2ServerResponse } from 'node:http2';
 import { Agent, request as forward } from 'node:https';
@@ -27,6 +28,8 @@ export interface ApiRequest {
   connection: number | undefined;
   /** Unset until there is an answer. */
   status?: number | undefined;
+  /** Whether a watch has been sent a bookmark. */
+  hasBookmark?: boolean;
 }
 
 export type Fault =
@@ -42,9 +45,16 @@ export type Fault =
 export type Match = (request: ApiRequest) => boolean;
 
 export const isWrite: Match = ({ verb }) => !['get', 'list', 'watch'].includes(verb);
+export const isList: Match = ({ verb }) => verb === 'list';
 export const isWatch: Match = ({ verb }) => verb === 'watch';
 /** Any write but one to the Lease. */
 export const isWork: Match = (request) => isWrite(request) && request.resource !== 'leases';
+/** A write that took or renewed the Lease. */
+export const isClaim: Match = (request) =>
+  isWrite(request) &&
+  !isWork(request) &&
+  request.status! < 300 &&
+  Boolean(JSON.parse(request.body).spec.holderIdentity);
 
 const PATH = /^\/(?:api|apis\/[^/]+)\/[^/]+(?:\/namespaces\/[^/]+)?\/([^/]+)(?:\/([^/]+))?/;
 const REQUEST_HEADERS = ['authorization', 'accept', 'content-type', 'user-agent'];
@@ -135,6 +145,19 @@ export class ApiProxy {
     return (match = () => true) => this.requests.slice(from).filter(match);
   }
 
+  /** Who wrote, in turn. It throws if a write came from another than the last to claim the Lease. */
+  writersInTurn(): string[] {
+    let holder: string | undefined;
+    const writers: string[] = [];
+    for (const request of this.requests) {
+      if (isClaim(request)) holder = request.who;
+      if (!isWork(request)) continue;
+      assert.equal(request.who, holder, `${request.verb} ${request.path}`);
+      if (writers.at(-1) !== request.who) writers.push(request.who);
+    }
+    return writers;
+  }
+
   openConnections(who: string): number {
     return [...this.#sockets.values()].filter((each) => each === who).length;
   }
@@ -178,6 +201,7 @@ export class ApiProxy {
         'data',
         unlessSilent((chunk: Buffer) => response.write(chunk)),
       );
+      answer.on('data', (chunk: Buffer) => (request.hasBookmark ||= chunk.includes('"BOOKMARK"')));
       answer.on('end', unlessSilent(state.end));
       answer.on('error', unlessSilent(state.reset));
     });

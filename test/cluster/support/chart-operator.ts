@@ -15,10 +15,8 @@ export interface StandIn {
   /** A kubeconfig's text, for the chart's ServiceAccount. */
   kubeconfig(endpoint: ApiEndpoint): string;
   readLease(): Promise<Json>;
-  /** Spares the next operator the wait for one that was killed. */
-  deleteLease(): Promise<void>;
-  /** Resolves when the chart's operator is ready again. */
-  restore(): Promise<void>;
+  /** Resolves when the chart's operator is ready again. Unset where it was never running. */
+  restore?(): Promise<void>;
 }
 
 const NAMESPACE = 'speedfleet';
@@ -44,11 +42,23 @@ function buildKubeconfig({ server, ca }: ApiEndpoint, token: string): string {
   });
 }
 
+/** Leaves the chart's operator as it is, which suits a control plane without nodes. */
+export async function readChartOperator(): Promise<StandIn> {
+  const { spec } = (await read(`deployment/${NAME}`)).spec.template;
+  const token = (await inChart('create', 'token', spec.serviceAccountName, '--duration=2h')).trim();
+  return {
+    args: spec.containers[0].args,
+    token,
+    kubeconfig: (endpoint) => buildKubeconfig(endpoint, token),
+    readLease: () => read(`lease/${NAME}`),
+  };
+}
+
 /** Scales the chart's operator to 0, and resolves when its pods are gone. */
-export async function stopChartOperator(): Promise<StandIn> {
-  const { spec } = await read(`deployment/${NAME}`);
-  const token = (await inChart('create', 'token', spec.template.spec.serviceAccountName, '--duration=2h')).trim();
+export async function stopChartOperator(): Promise<Required<StandIn>> {
+  const [standIn, { spec }] = await Promise.all([readChartOperator(), read(`deployment/${NAME}`)]);
   const selector = Object.entries<string>(spec.selector.matchLabels).map((pair) => pair.join('='));
+  // Spares the next operator the wait for one that was killed.
   const deleteLease = async (): Promise<void> => void (await inChart('delete', 'lease', NAME, '--ignore-not-found'));
   const restore = async (): Promise<void> => {
     await deleteLease();
@@ -64,12 +74,5 @@ export async function stopChartOperator(): Promise<StandIn> {
     await restore();
     throw error;
   }
-  return {
-    args: spec.template.spec.containers[0].args,
-    token,
-    kubeconfig: (endpoint) => buildKubeconfig(endpoint, token),
-    readLease: () => read(`lease/${NAME}`),
-    deleteLease,
-    restore,
-  };
+  return { ...standIn, restore };
 }

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
-import type { TestContext } from 'node:test';
+import { type TestContext } from 'node:test';
+import { parseAllDocuments } from 'yaml';
 import { CHART, NAMESPACE, RELEASE } from '../chart.ts';
 import { eventually, run, type Json } from './kubectl.ts';
 import { Namespace } from './namespace.ts';
 
 export const OPERATOR_PODS = 'app.kubernetes.io/component=operator';
+export const OPERATOR = `system:serviceaccount:${NAMESPACE}:${RELEASE}-operator`;
 
 const isMap = (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value);
 
@@ -61,4 +63,9 @@ export class Release {
   async leaseHolder(): Promise<string | undefined> {
     return (await this.ns.get(`lease/${RELEASE}-operator`))?.spec.holderIdentity;
   }
+}
+
+export async function render(values: object): Promise<Json[]> {
+  const args = ['template', CHART, '--kube-version=1.31.0', '--set=image.repository=image', '--values=-'];
+  return parseAllDocuments(await run('helm', args, JSON.stringify(values))).map((each) => each.toJS());
 }

@@ -4,7 +4,10 @@ import { setTimeout } from 'node:timers/promises';
 
 export type Json = any;
 
-export function required(name: string, hint = 'run this through `npm run test:cluster`'): string {
+export function required(
+  name: string,
+  hint = 'run this through `npm run test:cluster` or `npm run test:full`',
+): string {
   const value = process.env[name];
   if (!value) throw new Error(`${name} is not set: ${hint}`);
   return value;
@@ -25,13 +28,28 @@ export function run(file: string, args: string[], input?: string): Promise<strin
 
 export const kubectl = (...args: string[]) => run('kubectl', args);
 
-/** Retries `check` until it stops throwing, and fails with its last complaint. */
+const SLOWEST_INTERVAL_MS = 1500;
+
+/**
+ * Retries `check` until it stops throwing, and fails with its last complaint. Most checks start a kubectl, so the
+ * pauses grow.
+ */
 export async function eventually<T>(check: () => T | Promise<T>, timeoutMs = 90_000, intervalMs = 250): Promise<T> {
-  for (const deadlineMs = performance.now() + timeoutMs; ; await setTimeout(intervalMs)) {
+  for (const startMs = performance.now(); ; ) {
     try {
       return await check();
     } catch (error) {
-      if (performance.now() > deadlineMs) throw error;
+      const waitedMs = performance.now() - startMs;
+      if (waitedMs > timeoutMs) throw error;
+      await setTimeout(Math.max(intervalMs, Math.min(SLOWEST_INTERVAL_MS, waitedMs / 5)));
     }
   }
+}
+
+/** `what` is written as in `pods/log` or `speedtestservers/status.speedfleet.dev`. */
+export async function can(user: string, verb: string, what: string, namespace: string): Promise<boolean> {
+  const [, resource, subresource, group] = /^(\w+)(?:\/(\w+))?(?:\.(.+))?$/.exec(what)!;
+  const spec = { user, resourceAttributes: { verb, resource, subresource, group, namespace } };
+  const review = JSON.stringify({ apiVersion: 'authorization.k8s.io/v1', kind: 'SubjectAccessReview', spec });
+  return JSON.parse(await run('kubectl', ['create', '--validate=false', '-f-', '-ojson'], review)).status.allowed;
 }

@@ -31,6 +31,12 @@ export async function limitLink(t: TestContext, machine = 'client', megabits = L
   await onMachines('limit-link', machine, megabits, POD_PORTS.mmg, POD_PORTS.http);
 }
 
+/** Until the test ends, MMG connections between this node's pods and any others are reset. */
+export async function refusePods(t: TestContext, node: string): Promise<void> {
+  t.after(() => onMachines('refuse-pods', node));
+  await onMachines('refuse-pods', node, POD_PORTS.mmg);
+}
+
 /** Pulls a node's cable. When the test ends, it is put back and the node is waited for. */
 export async function unplug(t: TestContext, node: string): Promise<void> {
   t.after(async () => {

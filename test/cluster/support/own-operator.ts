@@ -1,4 +1,4 @@
-/** Operators run from source, through the proxy and under the chart's RBAC, while the chart's own is scaled to 0. */
+/** Operators run from source, through the proxy and under the chart's RBAC, while the chart's own does not run. */
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
@@ -27,6 +27,16 @@ export interface OwnOperators {
   start(who: string, args?: string[], env?: CliOptions['env']): Promise<OwnOperator>;
 }
 
+export const WATCHED_KINDS = [
+  'deployments',
+  'poddisruptionbudgets',
+  'pods',
+  'services',
+  'speedtestruns',
+  'speedtestschedules',
+  'speedtestservers',
+];
+
 const START_TIMEOUT_MS = 60_000;
 
 async function attach(who: string, cli: CliProcess): Promise<OwnOperator> {
@@ -50,14 +60,17 @@ async function eventuallyReady(probe: OwnOperator['probe']): Promise<void> {
 }
 
 /** Stands in for the chart's operator until the test ends. */
-export async function ownOperators(t: TestContext): Promise<OwnOperators> {
+export async function ownOperators(
+  t: TestContext,
+  standIn: () => Promise<StandIn> = stopChartOperator,
+): Promise<OwnOperators> {
   const proxy = await ApiProxy.create(t);
-  const chart = await stopChartOperator();
+  const chart = await standIn();
   const started: CliProcess[] = [];
   t.after(async () => {
     for (const { child } of started) child.kill('SIGKILL');
     await Promise.all(started.map(({ exit }) => exit));
-    await chart.restore();
+    await chart.restore?.();
   });
   return {
     proxy,

@@ -59,10 +59,10 @@ export class Traffic {
   readonly #clients: Promise<void>[];
   #stopped = false;
 
-  /** Starts clients that each begin a transfer the moment their last one ends. */
-  constructor(host: string) {
+  /** Starts a client for each of `directions`, which begins a transfer the moment its last one ends. */
+  constructor(host: string, directions: Direction[] = ['download', 'upload', 'download', 'upload']) {
     this.#host = host;
-    this.#clients = (['download', 'upload', 'download', 'upload'] as const).map(async (direction) => {
+    this.#clients = directions.map(async (direction) => {
       // About 3 MB/s each, which leaves the cores to the cluster.
       const pace: Pace = (bytes) => setTimeout(bytes / (3 * KIB));
       while (!this.#stopped) await this.#count(direction, transfer(host, direction, 100 * KIB, pace));

@@ -1,0 +1,119 @@
+/** What must hold in SQLite and in PostgreSQL alike. */
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import type { TestContext } from 'node:test';
+import { connect } from '../../../server/results/database/connection.ts';
+import { Store, type StoredResult } from '../../../server/results/database/store.ts';
+import { BATCH_ROWS } from '../../../server/results/limits.ts';
+import { runCli, spawnServe } from '../../support/process.ts';
+import { exported, results, startStoring, urlOf } from '../../support/results.ts';
+import { post, store } from '../../support/submit.ts';
+import { waitFor } from '../../support/wait.ts';
+
+export interface Engine {
+  name: 'sqlite' | 'postgres';
+  newDatabase(t: TestContext): Promise<string>;
+  execute(database: string, sql: string): Promise<unknown>;
+}
+
+const DAY_MS = 86_400_000;
+const FIXTURES = 'test/server/results/fixtures';
+
+const resultAt = (id: number, atMs: number, server = 'oslo'): StoredResult => ({
+  ...JSON.parse(readFileSync(`${FIXTURES}/format-1.json`, 'utf8'))[0],
+  id: id.toString(16).padStart(24, '0'),
+  storedAt: new Date(atMs).toISOString(),
+  server,
+});
+
+async function fill(database: string, work: (store: Store) => Promise<unknown>): Promise<void> {
+  const connection = await connect(database, true);
+  await work(await Store.on(connection, true)).finally(() => connection.close());
+}
+
+export async function testAnyDatabase(t: TestContext, { name, newDatabase, execute }: Engine): Promise<void> {
+  await t.test('three servers that start together share it, and what one stored survives its kill', async (t) => {
+    const flags = ['--results-database', await newDatabase(t)];
+    const servers = await Promise.all([1, 2, 3].map(() => spawnServe(t, flags)));
+    const reference = "x'); drop table speedfleet_results; --";
+    const ids = await Promise.all(servers.map(async (server) => (await store(urlOf(server), { reference })).id));
+    for (const { child, exit, logs } of servers.slice(0, 2)) {
+      child.kill('SIGKILL');
+      await exit;
+      assert.deepEqual(
+        logs.filter(({ level }) => level > 30),
+        [],
+      );
+    }
+    for (const id of ids) {
+      const shared = await (await fetch(`${urlOf(servers[2]!)}/results/${id}.json`)).json();
+      assert.partialDeepStrictEqual(shared, { id, reference, downloadBitsPerSecond: 9_410_000_000, jitterMs: 0.31 });
+    }
+    servers[2]!.child.kill('SIGKILL');
+    await servers[2]!.exit;
+    assert.equal((await exported(flags[1]!, '--reference', reference)).length, 3);
+  });
+
+  await t.test('the frozen sample of format 1 opens whole, and takes more', async (t) => {
+    const database = await newDatabase(t);
+    await execute(database, readFileSync(`${FIXTURES}/format-1.${name}.sql`, 'utf8'));
+    assert.deepEqual(await exported(database), JSON.parse(readFileSync(`${FIXTURES}/format-1.json`, 'utf8')));
+    const { url } = await startStoring(t, { results_database: database, results_server_name: 'other' });
+    await store(url);
+    assert.equal((await fetch(`${url}/results/0123456789abcdef01234567`)).status, 200);
+  });
+
+  await t.test('a newer format is left alone, and tests go on', async (t) => {
+    const running = await startStoring(t, { results_database: await newDatabase(t) });
+    await store(running.url);
+    await execute(running.database, 'insert into speedfleet_format values (2)');
+    for (const server of [running, await startStoring(t, { results_database: running.database })]) {
+      assert.equal((await post(server.url)).status, 503);
+      assert.equal((await fetch(`${server.url}/api/ping`)).status, 200);
+      assert.equal(await server.metric('speedfleet_results_database_up'), 0);
+      assert.match(String(server.logs.find(({ level }) => level > 30)!.cause), /format 2, .* upgrade/);
+    }
+    assert.match((await runCli(['results', 'delete', '--all', '--database', running.database])).stderr, /format 2/);
+    await execute(running.database, 'delete from speedfleet_format where format = 2');
+    assert.equal((await exported(running.database)).length, 1);
+  });
+
+  await t.test("old results go by their own server's retention, and a full database refuses clearly", async (t) => {
+    const database = await newDatabase(t);
+    const aged = (id: number, days: number, server: string) => resultAt(id, Date.now() - days * DAY_MS, server);
+    await fill(database, async (store) => {
+      await store.add(aged(1, 11, 'oslo'), aged(2, 9, 'oslo'), aged(3, 300, 'patient'), aged(4, 31, 'gone'));
+      await store.setRetention('patient', 365);
+      await store.setRetention('gone', 30);
+    });
+    const server = await startStoring(t, {
+      results_database: database,
+      results_retention_days: 10,
+      results_max_count: 3,
+    });
+    await waitFor('the sweep', async () => (await server.metric('speedfleet_results_stored')) === 2);
+    assert.deepEqual(
+      (await exported(database)).map(({ id }) => Number(id)),
+      [3, 2],
+    );
+    await store(server.url);
+    const refusal = await post(server.url);
+    assert.equal(refusal.status, 507);
+    assert.match(await refusal.text(), /as many results as its owner allows/);
+  });
+
+  await t.test('export and delete go through many batches, also of results from one millisecond', async (t) => {
+    const [database, count, atMs] = [await newDatabase(t), 2 * BATCH_ROWS + 1, Date.parse('2027-01-31T12:00Z')];
+    await fill(database, async (store) => {
+      await store.add(...Array.from({ length: count }, (_, id) => resultAt(id, atMs)));
+      await store.add(resultAt(count, atMs + DAY_MS), resultAt(count + 1, atMs, 'bergen'));
+    });
+    const filter = ['--server=oslo', '--since=2027-01-31T12:00', '--until=2027-02-01'];
+    assert.deepEqual(
+      (await exported(database, ...filter)).map(({ id }) => parseInt(id as string, 16)),
+      [...Array(count).keys()],
+    );
+    assert.equal(await results(database, 'delete', ...filter), `Deleted ${count} results.\n`);
+    assert.match(await results(database, 'list'), /^TIME.*\n2027-02-01.* oslo .*\n2027-01-31.* bergen .*\n$/);
+  });
+}

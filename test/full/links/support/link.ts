@@ -1,0 +1,159 @@
+/**
+ * A link of known speed between network namespaces: server ── router ── client. The router shapes, so that a full
+ * queue drops packets as a real one does, instead of holding the sender back. Needs root.
+ */
+import { execFileSync, spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { waitFor } from '../../../support/wait.ts';
+
+export interface Shape {
+  downMbps: number;
+  upMbps: number;
+  /** How much the router queues before it drops. */
+  queueMs?: number;
+  /** Each way. */
+  lossPercent?: number;
+  /** Added to the round trip. */
+  delayMs?: number;
+  /** Unset means the host's. */
+  congestion?: string;
+}
+
+export type Side = 'server' | 'router' | 'client';
+export const SERVER_ADDRESS = '10.201.1.2';
+const SIDES = ['server', 'router', 'client'] as const;
+
+export class Link {
+  readonly #dir = mkdtempSync(join(tmpdir(), 'speedfleet-link-'));
+  readonly #children: ChildProcess[] = [];
+  readonly #made: string[] = [];
+
+  static async create(shape: Shape): Promise<Link> {
+    const link = new Link();
+    try {
+      await link.#build(shape);
+      return link;
+    } catch (error) {
+      await link.close();
+      throw error;
+    }
+  }
+
+  /** Starts a process that ends with the link. `ip netns exec` would hide its cgroup from it, by mounting /sys anew. */
+  spawn(side: Side, command: string[], options: SpawnOptions = {}): ChildProcess {
+    const child = spawn('nsenter', [`--net=/run/netns/${this.#name(side)}`, ...command], options);
+    this.#children.push(child);
+    return child;
+  }
+
+  async run(side: Side, command: string[]): Promise<{ code: number | null; stdout: string; stderr: string }> {
+    const child = this.spawn(side, command, { timeout: 180_000 });
+    let [stdout, stderr] = ['', ''];
+    child.stdout?.on('data', (text: Buffer) => (stdout += text.toString()));
+    child.stderr?.on('data', (text: Buffer) => (stderr += text.toString()));
+    await once(child, 'close');
+    return { code: child.exitCode, stdout, stderr };
+  }
+
+  /** Starts a server, and waits until it says that it is listening. */
+  async serve(command: string[], side: Side = 'server'): Promise<ChildProcess> {
+    let output = '';
+    const child = this.spawn(side, command, { stdio: ['ignore', 'pipe', 'inherit'] });
+    child.stdout?.on('data', (text: Buffer) => {
+      if (!output.includes('listening')) output += text.toString();
+    });
+    await waitFor(`${command.join(' ')} to listen`, () => output.includes('listening'), 60_000);
+    return child;
+  }
+
+  /** Gives the path of a file that goes with the link. */
+  writeFile(name: string, content: string | Buffer): string {
+    const path = join(this.#dir, name);
+    writeFileSync(path, content);
+    return path;
+  }
+
+  /** From now on every packet is dropped, and nobody is told. */
+  cut(): void {
+    this.#drop('');
+  }
+
+  async close(): Promise<void> {
+    for (const child of this.#children) {
+      // Asked only now, since it may have ended while an earlier one was awaited.
+      if (child.exitCode !== null || child.signalCode !== null) continue;
+      child.kill('SIGKILL');
+      await once(child, 'exit');
+    }
+    for (const name of this.#made) execFileSync('ip', ['netns', 'delete', name]);
+    rmSync(this.#dir, { recursive: true, force: true });
+  }
+
+  #name(side: Side): string {
+    return `${basename(this.#dir)}-${side}`;
+  }
+
+  #in(side: Side, ...lines: string[]): void {
+    for (const line of lines) execFileSync('ip', ['netns', 'exec', this.#name(side), ...line.split(' ')]);
+  }
+
+  #drop(match: string): void {
+    const rules = `table ip link { chain forward { type filter hook forward priority 0; ${match} drop; }; }`;
+    execFileSync('ip', ['netns', 'exec', this.#name('router'), 'nft', rules]);
+  }
+
+  async #build({ downMbps, upMbps, queueMs = 50, lossPercent, delayMs, congestion }: Shape): Promise<void> {
+    for (const side of SIDES) {
+      execFileSync('ip', ['netns', 'add', this.#name(side)]);
+      this.#made.push(this.#name(side));
+      this.#in(side, 'ip link set lo up');
+    }
+    for (const side of ['server', 'client'] as const) {
+      this.#in('router', `ip link add ${side} up type veth peer eth0 netns ${this.#name(side)}`);
+    }
+    const towardsClient = delayMs ? await this.#delay(delayMs) : 'client';
+    this.#in('router', 'sysctl -qw net.ipv4.ip_forward=1');
+    const ends = [
+      { side: 'server', subnet: 1, device: 'server', mbps: upMbps },
+      { side: 'client', subnet: 2, device: towardsClient, mbps: downMbps },
+    ] as const;
+    for (const { side, subnet, device, mbps } of ends) {
+      // A burst of 20 ms lets the shaper make up for a late timer, as on a virtual machine. It is 0.25% of a test.
+      const shaper = `tbf rate ${mbps}mbit burst ${Math.max(1600, mbps * 2500)} latency ${queueMs}ms`;
+      this.#in(
+        'router',
+        `ip address add 10.201.${subnet}.1/24 dev ${device}`,
+        `tc qdisc add dev ${device} root ${shaper}`,
+      );
+      // Offloading would have the router drop and shape 64 KiB at a time. At 1 Gbit/s the cores need it.
+      const segments = Math.max(downMbps, upMbps) < 1000 ? ' gso_max_segs 1' : '';
+      this.#in(
+        side,
+        // An address that turns up a moment later makes Chromium drop its connections.
+        'ip link set eth0 addrgenmode none',
+        `ip link set eth0 up${segments}`,
+        `ip address add 10.201.${subnet}.2/24 dev eth0`,
+        `ip route add default via 10.201.${subnet}.1${congestion ? ` congctl ${congestion}` : ''}`,
+      );
+    }
+    if (lossPercent) this.#drop(`numgen random mod 1000 < ${lossPercent * 10}`);
+  }
+
+  /** Puts a delay line between two taps. Gives the router's new device. */
+  async #delay(roundTripMs: number): Promise<string> {
+    const program = join(this.#dir, 'delay-line');
+    execFileSync('cc', ['-O2', '-o', program, join(import.meta.dirname, 'delay-line.c')]);
+    this.#in(
+      'router',
+      ...['near', 'far'].flatMap((tap) => [`ip tuntap add ${tap} mode tap`, `ip link set ${tap} up txqueuelen 20000`]),
+      'ip link add line up type bridge',
+      ...['far', 'client'].map((device) => `ip link set ${device} master line`),
+    );
+    // Ahead of the programs that are measured, which would otherwise add to the delay.
+    await this.serve(['nice', '-n', '-20', program, 'near', 'far', String(roundTripMs * 500)], 'router');
+    return 'near';
+  }
+}
