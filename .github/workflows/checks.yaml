@@ -1,4 +1,4 @@
-# The suites that need no cgroup v1 and no network namespaces. .ci/run has them all.
+# Every step of .ci/run but the cluster, which needs cgroup v1. full.yaml has that one.
 name: checks
 on:
   push: { branches: [main] }
@@ -8,18 +8,11 @@ permissions: { contents: read }
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    container: node:24-bookworm
-    timeout-minutes: 40
+    container: { image: 'node:24-bookworm', options: --init }
+    timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
         # Some tests run an earlier release from the history.
         with: { fetch-depth: 0, persist-credentials: false }
-      - run: git config --global --add safe.directory '*'
-      - run: apt-get update -qq
-      - run: apt-get install -qq -y --no-install-recommends chromium firefox-esr haproxy iperf3 nghttp2-client nginx-light tinyproxy-bin
-      - run: npm ci --include=dev
-      - run: npm run lint
-      - run: npm run typecheck
-      - run: npm test
-      - run: npm run test:package
-      - run: npm run test:clients
+      - uses: ./.github/actions/prepare
+      - run: .ci/run lint unit clients control-plane tools package

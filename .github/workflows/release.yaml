@@ -5,8 +5,10 @@ permissions: { contents: read }
 jobs:
   checks:
     uses: ./.github/workflows/checks.yaml
+  full:
+    uses: ./.github/workflows/full.yaml
   release:
-    needs: checks
+    needs: [checks, full]
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     permissions: { contents: write, packages: write }
@@ -24,6 +26,7 @@ jobs:
       - run: |
           buildah login --username "$GITHUB_ACTOR" --password-stdin ghcr.io <<<"$GH_TOKEN"
           helm registry login --username "$GITHUB_ACTOR" --password-stdin ghcr.io <<<"$GH_TOKEN"
-      - run: npm run release -- "ghcr.io/${GITHUB_REPOSITORY_OWNER,,}"
+      # The job `full` has run them.
+      - run: npm run release -- --skip-tests "ghcr.io/${GITHUB_REPOSITORY_OWNER,,}"
         shell: bash
       - run: gh release create "$GITHUB_REF_NAME" release/* --verify-tag --generate-notes
