@@ -75,24 +75,29 @@ for (const mode of UDP_MODES) {
 
 const ONE_MIB_AND_A_BLOCK = MIB + 128 * 1024;
 
-async function sentFor(t: TestContext, flags: string): Promise<number> {
+/** The bytes of a download: what the client has read, and what the server counts. */
+async function downloadOf(t: TestContext, flags: string): Promise<{ read: number; sent: number }> {
   const server = await startTestServer(t);
-  assert.equal((await iperf3(server, flags)).error, undefined);
+  const report = await iperf3(server, flags);
+  assert.equal(report.error, undefined);
   await settled(server);
-  return moved(server, 'download');
+  return { read: bytesOf(report).download[1], sent: await moved(server, 'download') };
 }
 
-for (const size of ['-n 1M', '-k 8', '-n 1M -P 3', '-n 1M -b 100M']) {
+for (const size of ['-n 1M', '-n 1M -P 3', '-n 1M -b 100M']) {
   test(`iperf3 ${size}: the server sends that much, to a block for each stream`, async (t) => {
-    const sent = await sentFor(t, `${size} -R`);
-    assert.ok(sent >= MIB && sent <= ONE_MIB_AND_A_BLOCK, String(sent));
+    const { read, sent } = await downloadOf(t, `${size} -R`);
+    assert.ok(read >= MIB && sent <= ONE_MIB_AND_A_BLOCK, `${read} and ${sent}`);
   });
 }
 
-test('iperf3 -n with --bidir, where the upload may end the test: the server sends no more than that', async (t) => {
-  const sent = await sentFor(t, '-n 1000000 -l 3000 --bidir');
-  assert.ok(sent <= ONE_MIB_AND_A_BLOCK, String(sent));
-});
+// The client may end these early: it counts each read as a block, and with --bidir the upload may finish first.
+for (const size of ['-k 8 -R', '-n 1000000 -l 3000 --bidir']) {
+  test(`iperf3 ${size}: the server sends no more than that, to a block`, async (t) => {
+    const { sent } = await downloadOf(t, size);
+    assert.ok(sent <= ONE_MIB_AND_A_BLOCK, String(sent));
+  });
+}
 
 test('-n after omitted time ends, and the report names the congestion control', async (t) => {
   const { error, end } = await iperf3(await startTestServer(t), '-R -n 5M -O 1 -b 100M');
