@@ -35,7 +35,7 @@ const SLOWEST_INTERVAL_MS = 1500;
  * pauses grow.
  */
 export async function eventually<T>(check: () => T | Promise<T>, timeoutMs = 90_000, intervalMs = 250): Promise<T> {
-  for (const startMs = performance.now(); ; ) {
+  for (const startMs = performance.now(); ;) {
     try {
       return await check();
     } catch (error) {

@@ -35,15 +35,18 @@ test('how long an operator waits', async (t) => {
     assert.ok(tries[3].atMs - tries[0].atMs > 4 * QUEUE.retryMs.first);
   });
 
-  await t.test('it stands down within 15 s of a silence, gives its open watches up, and catches up afterwards', async () => {
-    const lift = proxy.inject(() => true, { kind: 'silence' });
-    await applyIdle(ns, ['unheard']);
-    await eventually(async () => assert.equal(await operator.metric('leader'), 0), 15_000);
-    await eventually(async () => assert.equal(await operator.metric('watch_up'), 0));
-    lift();
-    await settled(ns, 'unheard');
-    await eventually(async () => assert.equal(await operator.metric('watch_up'), WATCHED_KINDS.length));
-  });
+  await t.test(
+    'it stands down within 15 s of a silence, gives its open watches up, and catches up afterwards',
+    async () => {
+      const lift = proxy.inject(() => true, { kind: 'silence' });
+      await applyIdle(ns, ['unheard']);
+      await eventually(async () => assert.equal(await operator.metric('leader'), 0), 15_000);
+      await eventually(async () => assert.equal(await operator.metric('watch_up'), 0));
+      lift();
+      await settled(ns, 'unheard');
+      await eventually(async () => assert.equal(await operator.metric('watch_up'), WATCHED_KINDS.length));
+    },
+  );
 
   await t.test('it stops within 12 s while the API server does not answer', async () => {
     const since = proxy.record();
