@@ -1,4 +1,4 @@
-# GitHub's own runners lack cgroup v1, and share their cores. docs/development.md says what this one must be.
+# GitHub's own runners lack cgroup v1, and share their cores. docs/contributing.md says what this one must be.
 name: full
 on:
   schedule: [{ cron: '17 2 * * *' }]
