@@ -24,7 +24,7 @@ export interface Plan {
   direction: Direction;
   idleMs: number;
   roundTripMs(): number;
-  /** An upload that is confirmed after this is its stream's last. */
+  /** An upload that ends after this is its stream's last. */
   endMs(): number;
   listener: Omit<Listener, 'onBytes'>;
 }
@@ -142,7 +142,7 @@ export class Streams {
     lane.unconfirmedSinceMs = lane.last[0];
     const confirmation = await transport.upload(Math.round(bytes), listener, signal);
     const nowMs = (this.heardAtMs = heartbeat.nowMs());
-    if (!confirmation) return bytes;
+    if (!confirmation) return nowMs < this.#plan.endMs() ? bytes : 0;
     lane.confirm((this.confirmedUntilMs = nowMs), confirmation);
     if (confirmation.followsWaste) this.wholeSinceMs = nowMs;
     if (!confirmation.marks) this.guessedUntilMs = nowMs;

@@ -138,6 +138,15 @@ test('an upload that is refused just before the end, and tried again after it, i
   }
 });
 
+test('a stream whose WebSocket gives way just after the end begins no upload that would go uncounted', async () => {
+  for (let liveMs = 900; liveMs < 1200; liveMs += 10) {
+    const firstLiveBytes = liveMs * ORDINARY.mbps.upload * 125;
+    const scene: Scene = { ...ORDINARY, roundTripMs: 2, queueMs: 5, uploads: 'marked', firstLiveBytes };
+    const { upload, uploadedBytes } = await play(scene, { durationMs: 1020, streams: 1 });
+    assert.equal(Math.round(upload.bytes), Math.round(uploadedBytes), `after ${liveMs} ms`);
+  }
+});
+
 test('a stream that the others crowd out, until the server ends it, costs neither the result nor its accuracy', () =>
   holds(
     fc.tuple(scenes([0.256, 2], [10, 50], [1000, 3000]), fc.constantFrom(8000, 48_000), fc.integer({ min: 1, max: 3 })),

@@ -20,6 +20,8 @@ export interface Scene {
   reset?: { atMs: number; reason: FailureReason };
   /** The server is full for a moment whenever a stream comes with its next upload. */
   refusesFirstTries?: boolean;
+  /** Each stream's first upload is heard of as it arrives, and ends after so many bytes. */
+  firstLiveBytes?: number;
   /** From then on the first connections lose every packet, until the server ends them. */
   starved?: { atMs: number; streams: number };
   /** Who can move only a share of what the link carries. */
@@ -57,7 +59,8 @@ export class SimulatedLink implements Transport, Device {
   readonly #timers = new Set<{ atMs: number; wake(): void }>();
   readonly #queuedMs = { download: 0, upload: 0 };
   readonly #refused = new Set<Listener>();
-  /** What has arrived of the uploads that are confirmed one by one. */
+  readonly #begun = new Set<Listener>();
+  /** What has arrived of the uploads, unless all are `live`. */
   uploadedBytes = 0;
   #nowMs = 0;
   readonly #startMs: Partial<Record<Direction, number>> = {};
@@ -150,6 +153,14 @@ export class SimulatedLink implements Transport, Device {
     }
     if (this.#scene.uploads === 'live') {
       return void (await this.#transfer('upload', Infinity, (count) => listener.onBytes(count), signal));
+    }
+    if (this.#scene.firstLiveBytes && !this.#begun.has(listener)) {
+      this.#begun.add(listener);
+      const deliver = (count: number) => {
+        this.uploadedBytes += count;
+        listener.onBytes(count);
+      };
+      return void (await this.#transfer('upload', this.#scene.firstLiveBytes, deliver, signal));
     }
     const marks: Mark[] = [[this.#nowMs, 0]];
     const deliver = (count: number) => {
