@@ -77,9 +77,13 @@ export async function startControlPlane(): Promise<ControlPlane> {
   const programs = new Map<string, ReturnType<typeof startProgram>>();
   const start = (name: string, flags: Record<string, string | number>) =>
     programs.set(name, startProgram(dir, name, flags));
+  // A later call of `after` would belong to the test that runs then, and end an operator with that test.
+  const cleanups: (() => unknown)[] = [];
+  const wholeFile = { after: (cleanup: () => unknown) => void cleanups.push(cleanup) } as TestContext;
   after(async () => {
     await Promise.all([...programs.values()].map(({ stop }) => stop()));
     rmSync(dir, { recursive: true });
+    for (const cleanup of cleanups) await cleanup();
   });
 
   async function startApiServer(): Promise<void> {
@@ -125,7 +129,7 @@ export async function startControlPlane(): Promise<ControlPlane> {
     'secure-port': 0,
   });
   return {
-    ...(await ownOperators({ after } as unknown as TestContext, readChartOperator)),
+    ...(await ownOperators(wholeFile, readChartOperator)),
     async restartApiServer() {
       await programs.get('kube-apiserver')!.stop();
       await startApiServer();
