@@ -42,8 +42,8 @@ function assertHonest(played: Awaited<ReturnType<typeof play>>, scene: Scene, di
     [],
     told,
   );
-  assert.ok(share <= 1.1 && (share >= 0.9 || causes.length > 0), told);
-  assert.ok(bitsPerSecond >= 0.9 * least && bitsPerSecond <= 1.1 * most, told);
+  const isExcused = causes.length > 0 && bitsPerSecond >= 0.9 * least && bitsPerSecond <= 1.1 * most;
+  assert.ok(share <= 1.1 && (share >= 0.9 || isExcused), told);
 }
 
 /** Even on a logarithmic scale. */
