@@ -10,6 +10,14 @@ interface Completion {
   LastServerMeasurement: { AppInfo: { NumBytes: number }; TCPInfo: { MinRTT: number; BytesReceived: number } };
 }
 
+interface Seen {
+  code: number;
+  download: Completion;
+  upload: Completion;
+  /** Of the server's measurements in the download. */
+  textBytes: number;
+}
+
 /** One whole test by @m-lab/ndt7 in a browser, which finds the server through a directory. */
 export async function runNdt7(t: TestContext) {
   const directory = await spawnDirectory(t);
@@ -28,9 +36,10 @@ export async function runNdt7(t: TestContext) {
   };
   const page = await openPackagePage(t, '@m-lab/ndt7/src');
   await page.addScriptTag({ url: '/ndt7.js' });
-  const seen = await page.evaluate<{ code: number; download: Completion; upload: Completion }>(`(async () => {
-    const seen = {};
+  const seen = await page.evaluate<Seen>(`(async () => {
+    const seen = { textBytes: 0 };
     seen.code = await ndt7.test(${JSON.stringify(config)}, {
+      downloadMeasurement: ({ Source, Data }) => Source === 'server' && (seen.textBytes += JSON.stringify(Data).length),
       downloadComplete: (result) => (seen.download = result),
       uploadComplete: (result) => (seen.upload = result),
     });
