@@ -55,7 +55,7 @@ async function fill(into: Store, size: number): Promise<string[]> {
       address: `10.0.${at % 256}.0/24`,
       extra: null,
     }));
-    await into.add(...batch);
+    await into.add(batch);
     ids.push(batch[0]?.id ?? '');
   }
   return ids;

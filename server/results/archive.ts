@@ -40,7 +40,8 @@ export class Archive {
     this.#options = options;
   }
 
-  async save(submission: Submission): Promise<Saving> {
+  /** At `untilMs`, by `Date.now()`, the client is told that its result was not stored. */
+  async save(submission: Submission, untilMs: number): Promise<Saving> {
     const content = await readSubmission(submission);
     if (typeof content === 'string') return { refusal: 'invalid', message: content };
     const { server, address, maxCount } = this.#options;
@@ -51,13 +52,8 @@ export class Archive {
       // Before the first result, or nobody would ever delete it.
       if (!this.#isKnown) await this.#announce(store);
       const id = randomBytes(12).toString('hex');
-      await store.add({
-        ...content,
-        id,
-        server,
-        storedAt: new Date().toISOString(),
-        address: keptOf(submission.address, address),
-      });
+      const storedAt = new Date().toISOString();
+      await store.add([{ ...content, id, server, storedAt, address: keptOf(submission.address, address) }], untilMs);
       return { id };
     });
   }

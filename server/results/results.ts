@@ -74,7 +74,7 @@ export class Results {
   /** An id is given out only once its result is committed. Rejects if the database fails. */
   async save(submission: Submission): Promise<Saving> {
     try {
-      const saving = await this.#archive.call('save', ANSWER_WITHIN_MS, submission);
+      const saving = await this.#archive.call('save', ANSWER_WITHIN_MS, submission, Date.now() + ANSWER_WITHIN_MS);
       if ('id' in saving) this.#note(undefined);
       return saving;
     } catch (error) {

@@ -70,9 +70,10 @@ export class Store {
     return new Store(connection.db);
   }
 
-  /** Resolves once they are committed. */
-  async add(...results: StoredResult[]): Promise<void> {
+  /** Resolves once they are committed. No write begins after `untilMs`, by `Date.now()`. */
+  async add(results: StoredResult[], untilMs = Infinity): Promise<void> {
     await this.#checkFormat();
+    if (Date.now() >= untilMs) throw new Error('it answered too late');
     await this.#db.insertInto(TABLE).values(results.map(rowOf)).execute();
   }
 

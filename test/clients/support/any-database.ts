@@ -82,7 +82,7 @@ export async function testAnyDatabase(t: TestContext, { name, newDatabase, execu
     const database = await newDatabase(t);
     const aged = (id: number, days: number, server: string) => resultAt(id, Date.now() - days * DAY_MS, server);
     await fill(database, async (store) => {
-      await store.add(aged(1, 11, 'oslo'), aged(2, 9, 'oslo'), aged(3, 300, 'patient'), aged(4, 31, 'gone'));
+      await store.add([aged(1, 11, 'oslo'), aged(2, 9, 'oslo'), aged(3, 300, 'patient'), aged(4, 31, 'gone')]);
       await store.setRetention('patient', 365);
       await store.setRetention('gone', 30);
     });
@@ -102,11 +102,18 @@ export async function testAnyDatabase(t: TestContext, { name, newDatabase, execu
     assert.match(await refusal.text(), /as many results as its owner allows/);
   });
 
+  await t.test('no write begins once its client has been told that it failed', async (t) =>
+    fill(await newDatabase(t), async (store) => {
+      await assert.rejects(store.add([resultAt(1, 0)], Date.now() - 1), /too late/);
+      assert.equal(await store.count(), 0);
+    }),
+  );
+
   await t.test('export and delete go through many batches, also of results from one millisecond', async (t) => {
     const [database, count, atMs] = [await newDatabase(t), 2 * BATCH_ROWS + 1, Date.parse('2027-01-31T12:00Z')];
     await fill(database, async (store) => {
-      await store.add(...Array.from({ length: count }, (_, id) => resultAt(id, atMs)));
-      await store.add(resultAt(count, atMs + DAY_MS), resultAt(count + 1, atMs, 'bergen'));
+      await store.add(Array.from({ length: count }, (_, id) => resultAt(id, atMs)));
+      await store.add([resultAt(count, atMs + DAY_MS), resultAt(count + 1, atMs, 'bergen')]);
     });
     const filter = ['--server=oslo', '--since=2027-01-31T12:00', '--until=2027-02-01'];
     assert.deepEqual(
