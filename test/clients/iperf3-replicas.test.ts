@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { sum } from '../../client/measure/statistics.ts';
 import { MIB } from '../../runtime/values.ts';
 import type { Client } from '../../server/admission/admission.ts';
 import { LOOPBACK } from '../support/loopback.ts';
@@ -19,7 +20,6 @@ import {
   startBalanced,
   startSteered,
   startTapped,
-  sum,
 } from './support/replicas.ts';
 
 describe('behind HAProxy in round robin', () => {

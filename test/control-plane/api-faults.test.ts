@@ -178,10 +178,7 @@ test('an operator before an API server that fails', { timeout: 600_000 }, async 
   });
 
   await t.test('it stops when told to, even while the API server does not answer', async () => {
-    const since = proxy.record();
-    proxy.inject(() => true, { kind: 'silence' });
-    proxy.reset(isWatch);
-    await waitFor('a watch that gets no answer', () => since(isWatch).length > 0);
+    await proxy.leaveWatchUnanswered();
     operator.child.kill('SIGTERM');
     assert.equal((await operator.exit).code, 0);
   });

@@ -12,7 +12,6 @@ import { waitFor } from '../../support/wait.ts';
 import { moved, settled } from './iperf3.ts';
 import { startRoundRobin } from './proxies.ts';
 
-export const sum = (values: number[]) => values.reduce((total, value) => total + value, 0);
 export const movedByEach = (servers: TestServer[], direction: string) =>
   Promise.all(servers.map((server) => moved(server, direction)));
 export const allSettled = (servers: TestServer[]) => Promise.all(servers.map(settled));

@@ -11,6 +11,7 @@ import { LOOPBACK } from '../../support/loopback.ts';
 import { tempDir } from '../../support/temp.ts';
 import { readEndpoint, type ApiEndpoint } from './chart-operator.ts';
 import { run } from './kubectl.ts';
+import { waitFor } from '../../support/wait.ts';
 
 export interface ApiRequest {
   who: string;
@@ -143,6 +144,14 @@ export class ApiProxy {
   record(): (match?: Match) => ApiRequest[] {
     const from = this.requests.length;
     return (match = () => true) => this.requests.slice(from).filter(match);
+  }
+
+  /** Answers nothing from now on, and resolves once a watch has been opened anew and is waiting. */
+  async leaveWatchUnanswered(): Promise<void> {
+    const since = this.record();
+    this.inject(() => true, { kind: 'silence' });
+    this.reset(isWatch);
+    await waitFor('a watch that gets no answer', () => since(isWatch).length > 0);
   }
 
   /** Who wrote, in turn. It throws if a write came from another than the last to claim the Lease. */

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { QUEUE } from '../../../operator/passes.ts';
-import { isWatch, isWork, type Match } from '../../cluster/support/api-proxy.ts';
+import { isWork, type Match } from '../../cluster/support/api-proxy.ts';
 import { applyIdle, settled } from '../../cluster/support/idle-servers.ts';
 import { eventually } from '../../cluster/support/kubectl.ts';
 import { Namespace } from '../../cluster/support/namespace.ts';
@@ -49,10 +49,7 @@ test('how long an operator waits', async (t) => {
   );
 
   await t.test('it stops within 12 s while the API server does not answer', async () => {
-    const since = proxy.record();
-    proxy.inject(() => true, { kind: 'silence' });
-    proxy.reset(isWatch);
-    await waitFor('a watch that gets no answer', () => since(isWatch).length > 0);
+    await proxy.leaveWatchUnanswered();
     operator.child.kill('SIGTERM');
     await waitFor('the operator to exit', () => operator.child.exitCode !== null, 12_000);
     assert.equal(operator.child.exitCode, 0);

@@ -1,6 +1,7 @@
 /** iperf3 across replicas, where the counts agree only while every side keeps its pace. */
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { sum } from '../../../client/measure/statistics.ts';
 import { LOOPBACK } from '../../support/loopback.ts';
 import { spawnServe } from '../../support/process.ts';
 import { peerAt, startReplicas } from '../../support/replicas.ts';
@@ -16,7 +17,6 @@ import {
   startBalanced,
   startSteered,
   startTapped,
-  sum,
 } from '../../clients/support/replicas.ts';
 
 describe('behind HAProxy in round robin', () => {
