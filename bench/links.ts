@@ -1,7 +1,8 @@
 /** Our clients' results on links of known speed, against what each link carries and a ping beside the test. */
+import { DIRECTIONS } from '../client/measure/transport.ts';
 import { Failure } from '../runtime/errors.ts';
 import type { Shape } from '../test/full/links/support/link.ts';
-import { CLIENTS, Course, describeTrial, DIRECTIONS, type Client } from '../test/full/links/support/trial.ts';
+import { CLIENTS, Course, describeTrial, type Client } from '../test/full/links/support/trial.ts';
 import type { Benchmark, Result } from './result.ts';
 
 const even = (mbps: number): Shape => ({ downMbps: mbps, upMbps: mbps });
@@ -25,15 +26,22 @@ function choose<T extends string>(what: string, known: readonly T[]): readonly T
   return chosen;
 }
 
-async function judge(course: Course, client: Client, name: string, percent: number): Promise<Result[]> {
+/** BBR leaves a link idle at times, so it is held to the goodput at the receiver, and its share of the link is a detail. */
+async function judge(course: Course, client: Client, name: string, percent: number, isBbr: boolean): Promise<Result[]> {
   const trial = await course.run(client);
   const readings = DIRECTIONS.map((direction) => trial[direction]);
-  const off = Math.max(...readings.map(({ share }) => Math.abs(share - 1)));
+  const off = Math.max(...readings.map(({ share, shareOfGoodput }) => Math.abs((isBbr ? shareOfGoodput : share) - 1)));
   const lag = Math.max(
     ...readings.map(({ loadedMs, pingMs }) => Math.abs(loadedMs - pingMs) / Math.max(10, 0.15 * pingMs)),
   );
   return [
-    { name, value: off * 100, unit: '% off', target: { below: percent }, detail: describeTrial(trial) },
+    {
+      name,
+      value: off * 100,
+      unit: '% off',
+      target: { below: isBbr ? Math.min(3, percent) : percent },
+      detail: describeTrial(trial),
+    },
     { name, value: lag, unit: 'of leeway', target: { below: 1 }, detail: 'from the ping: 10 ms or 15%' },
     { name, value: trial.warnings.length, unit: 'warnings', target: { below: 1 } },
   ];
@@ -47,7 +55,8 @@ export const links: Benchmark = async function* () {
     for (const congestion of congestions) {
       const course = await Course.create({ ...shape, congestion });
       try {
-        for (const client of clients) yield* await judge(course, client, `${name} ${congestion} ${client}`, percent);
+        for (const client of clients)
+          yield* await judge(course, client, `${name} ${congestion} ${client}`, percent, congestion === 'bbr');
       } finally {
         await course.link.close();
       }

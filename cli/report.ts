@@ -1,5 +1,6 @@
 /** A test's progress and result, and tables, for people. */
 import type { DirectionResult, Progress, Result } from '../client/index.ts';
+import type { IdleLatency } from '../client/measure/trace.ts';
 import { formatEndpoint } from '../runtime/address.ts';
 
 const BAR_WIDTH = 24;
@@ -28,20 +29,41 @@ export function formatTable(rows: string[][]): string {
     .join('\n');
 }
 
+const formatSeconds = (seconds: number): string => `${seconds.toFixed(1)} s`;
+
+/** What the mean alone would hide, and the codes of the warnings. */
+function formatDirection(found: DirectionResult): string {
+  const { bitsPerSecond, lowBitsPerSecond, highBitsPerSecond, burst, warnings } = found;
+  const details = [
+    `loaded latency ${formatMs(found.loadedLatencyMs)}`,
+    burst && `after a burst of ${formatRate(burst.bitsPerSecond)} for ${formatSeconds(burst.seconds)}`,
+    (warnings.includes('varying') || warnings.includes('unsettled')) &&
+      `from ${formatRate(lowBitsPerSecond)} to ${formatRate(highBitsPerSecond)}`,
+    warnings.includes('stalled') && `longest stall ${formatSeconds(found.longestStallMs / 1000)}`,
+  ];
+  const codes = warnings.length > 0 ? ` [${warnings.join(', ')}]` : '';
+  return `${formatRate(bitsPerSecond).padEnd(13)}${details.filter(Boolean).join(', ')}${codes}`;
+}
+
+const formatIdle = ({ idleMs, jitterMs }: IdleLatency): string =>
+  `Latency   ${formatMs(idleMs).padEnd(13)}jitter ${formatMs(jitterMs)}`;
+
 export function formatResult({ server, latency, download, upload }: Result): string {
-  const direction = ({ bitsPerSecond, loadedLatencyMs }: DirectionResult): string =>
-    `${formatRate(bitsPerSecond).padEnd(13)}loaded latency ${formatMs(loadedLatencyMs)}`;
   const [name, address] = [
     server.name ? `${server.name}, ` : '',
     server.address === server.host ? '' : ` (${server.address})`,
   ];
   return [
     `Server    ${name}${server.url ?? formatEndpoint(server)}${address}`,
-    `Latency   ${formatMs(latency.idleMs).padEnd(13)}jitter ${formatMs(latency.jitterMs)}, grade ${latency.grade} under load`,
-    `Download  ${direction(download)}`,
-    `Upload    ${direction(upload)}`,
+    `${formatIdle(latency)}, grade ${latency.grade} under load`,
+    `Download  ${formatDirection(download)}`,
+    `Upload    ${formatDirection(upload)}`,
   ].join('\n');
 }
+
+/** Of a test that failed in its upload. */
+export const formatPartial = (latency: IdleLatency, download: DirectionResult): string =>
+  [formatIdle(latency), `Download  ${formatDirection(download)}`, 'Upload    failed'].join('\n');
 
 function formatProgress(progress: Progress): string {
   if (progress.phase === 'latency') return `Latency   ${formatMs(progress.latencyMs)}`;

@@ -1,4 +1,6 @@
 import { Option, type Command } from 'commander';
+import { failedFor } from '../client/measure/errors.ts';
+import type { Warning } from '../client/measure/warnings.ts';
 import type { Result } from '../client/node/measure.ts';
 import { DEFAULTS, parseEndpoint, RANGES, type TestOptions } from '../client/node/options.ts';
 import type { ByteOrder } from '../wire/mmg.ts';
@@ -6,14 +8,16 @@ import { MAX_REFERENCE_LENGTH } from '../wire/results.ts';
 import { NAME_PATTERN } from '../wire/directory.ts';
 import { causeOf, Failure, UsageError } from '../runtime/errors.ts';
 import { decimal, integer, matching, oneOf } from '../runtime/values.ts';
-import { parsedBy } from './arguments.ts';
+import { hideLogins, parsedBy } from './arguments.ts';
 import { addNetworkFlags, networkOptionsOf, type NetworkFlags } from './network-flags.ts';
-import { formatResult, withProgress } from './report.ts';
+import { formatPartial, formatResult, withProgress } from './report.ts';
+import { TraceFile } from './trace-file.ts';
 
 interface Flags extends NetworkFlags {
   directory?: string;
   country?: string;
   json?: true;
+  trace?: string;
   share?: true;
   reference?: string;
   duration?: number;
@@ -22,9 +26,9 @@ interface Flags extends NetworkFlags {
   byteOrder?: ByteOrder;
 }
 
-async function run(server: string | undefined, flags: Flags, onProgress: TestOptions['onProgress']): Promise<Result> {
+async function run(server: string | undefined, flags: Flags, watchers: TestOptions): Promise<Result> {
   const { directory, country, duration, streams, token, byteOrder } = flags;
-  const options = { ...networkOptionsOf(flags), durationSeconds: duration, streams, token, onProgress };
+  const options = { ...networkOptionsOf(flags), durationSeconds: duration, streams, token, ...watchers };
   if (directory !== undefined) {
     if (server !== undefined) throw new UsageError('give a server or --directory, not both');
     const { measureNearest } = await import('../client/node/nearest.ts');
@@ -43,19 +47,38 @@ async function run(server: string | undefined, flags: Flags, onProgress: TestOpt
   return measure({ ...options, ...parseEndpoint(server), byteOrder });
 }
 
+function print(flags: Flags, json: { warnings: Warning[] } & Record<string, unknown>, text: string): void {
+  console.log(flags.json ? JSON.stringify(json, null, 2) : text);
+  if (!flags.json) for (const { message } of json.warnings) console.error(`Warning: ${message}`);
+}
+
+/** A download that was measured to its end is printed, though the test failed. */
+function printPartial(flags: Flags, error: unknown): void {
+  if (!failedFor(error) || !error.partial?.latency || !error.partial.download) return;
+  const json = { ...error.partial, error: { reason: error.reason, message: hideLogins(error.message, process.argv) } };
+  print(flags, json, formatPartial(error.partial.latency, error.partial.download));
+}
+
 async function runAndReport(server: string | undefined, flags: Flags): Promise<void> {
   if (flags.share && !server?.includes('://')) throw new UsageError("--share needs the URL of the server's test page");
-  const result = await withProgress(process.stderr, (onProgress) => run(server, flags, onProgress));
+  const file = flags.trace === undefined ? undefined : new TraceFile(flags.trace);
+  const running = withProgress(process.stderr, (onProgress) =>
+    run(server, flags, { onProgress, onTrace: file?.write }),
+  );
+  const result = await running.catch((error: unknown) => {
+    printPartial(flags, error);
+    if (file?.problem) console.error(`speedfleet: ${file.problem}`);
+    throw error;
+  });
   const options = { ...networkOptionsOf(flags), url: server ?? '', token: flags.token, reference: flags.reference };
   // The figures are printed whether or not they could be stored.
   const stored = flags.share && (await (await import('../client/node/share.ts')).share(result, options).catch(causeOf));
   const share = typeof stored === 'object' ? stored : undefined;
-  if (flags.json) console.log(JSON.stringify({ ...result, share }, null, 2));
-  else {
-    console.log([formatResult(result), ...(share ? [`Link      ${share.url}`] : [])].join('\n'));
-    for (const { message } of result.warnings) console.error(`Warning: ${message}`);
-  }
-  if (typeof stored === 'string') throw new Failure(`the result was not stored: ${stored}`);
+  print(flags, { ...result, share }, [formatResult(result), ...(share ? [`Link      ${share.url}`] : [])].join('\n'));
+  const problems = [typeof stored === 'string' && `the result was not stored: ${stored}`, file?.problem].filter(
+    Boolean,
+  );
+  if (problems.length > 0) throw new Failure(problems.join('; '));
 }
 
 const reference = matching(
@@ -73,6 +96,7 @@ export function defineTest(program: Command): void {
     )
     .option('--country <code>', 'with --directory: only servers in this country, such as DE')
     .option('--json', 'print the result as JSON')
+    .option('--trace <file>', 'save what the test recorded, as JSON, also if it fails')
     .option('--share', 'store the result on the server, and print its link')
     .addOption(
       new Option('--reference <text>', "to store with it, such as a ticket's number")
@@ -81,7 +105,7 @@ export function defineTest(program: Command): void {
     )
     .option(
       '--duration <seconds>',
-      'time for each direction; the default is until its rate has settled',
+      'time for each direction; the default is 10, and more if the line needs it',
       parsedBy(decimal(RANGES.durationSeconds)),
     )
     .option(

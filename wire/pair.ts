@@ -16,7 +16,14 @@ export const orderSchema = z.object({
 
 const amount = z.number().min(0).max(Number.MAX_SAFE_INTEGER);
 const code = z.string().regex(/^[a-z_-]{1,32}$/);
-const direction = z.object({ bitsPerSecond: amount.int(), loadedLatencyMs: amount, warnings: z.array(code).max(16) });
+const direction = z.object({
+  bitsPerSecond: amount.int(),
+  /** A client of an earlier release gives neither of these two. */
+  marginBitsPerSecond: amount.optional(),
+  stillRising: z.boolean().optional(),
+  loadedLatencyMs: amount,
+  warnings: z.array(code).max(16),
+});
 
 export const reportSchema = z.object({
   bytes: amount.int(),

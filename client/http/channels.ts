@@ -3,7 +3,7 @@
  * the server counts an upload aloud as it arrives.
  */
 import type { Tally } from '../../wire/page-api.ts';
-import { sleep } from '../measure/clock.ts';
+import { sleep } from '../clock.ts';
 import { SpeedTestError } from '../measure/errors.ts';
 import type { Direction, Listener } from '../measure/transport.ts';
 import type { Channel, Web } from './web.ts';

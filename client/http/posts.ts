@@ -1,6 +1,6 @@
 /** Uploads as plain requests, for where no WebSocket passes. A proxy may hold each one, or limit its size. */
 import { failedFor } from '../measure/errors.ts';
-import { scoped } from '../measure/scope.ts';
+import { scoped } from '../../runtime/scope.ts';
 import type { Confirmation, Listener } from '../measure/transport.ts';
 import { TooLarge, type Api } from './api.ts';
 

@@ -1,7 +1,7 @@
 /** The method's transport over the page's routes, for the page and the command alike. */
 import type { Info } from '../../wire/page-api.ts';
-import { sleep } from '../measure/clock.ts';
-import { scoped } from '../measure/scope.ts';
+import { sleep } from '../clock.ts';
+import { scoped } from '../../runtime/scope.ts';
 import { FIRST_STREAMS, MAX_STREAMS } from '../measure/transport.ts';
 import type { Confirmation, Direction, Limits, Listener, Transport } from '../measure/transport.ts';
 import type { WarningCode } from '../measure/warnings.ts';
@@ -52,8 +52,8 @@ export class HttpTransport implements Transport {
 
   limits(direction: Direction): Limits {
     const sharingStreams = this.#web.hasFewConnections ? FIRST_STREAMS : 1;
-    const goesByFits = direction === 'upload' && this.#hasChannels === false;
-    return { streams: this.#mostStreams(), connectionBytes: Infinity, sharingStreams, goesByFits };
+    const isStopAndWait = direction === 'upload' && this.#hasChannels === false;
+    return { streams: this.#mostStreams(), sharingStreams, isStopAndWait };
   }
 
   #mostStreams(): Limits['streams'] {

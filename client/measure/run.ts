@@ -1,26 +1,16 @@
-/** The method: one test from start to result, over any transport. docs/method.md describes it. */
-import { measureDirection, type DirectionResult, type LiveRate } from './direction.ts';
+/** One test from start to result, over any transport: it records a trace, and then estimates from that. */
 import { failedFor, SpeedTestError } from './errors.ts';
-import { Heartbeat } from './heartbeat.ts';
-import { calmDown, measureIdle, type IdleLatency } from './latency.ts';
+import { estimate, estimatePartial, type Measurement, type PartialMeasurement } from './estimate.ts';
+import { calmDown, measureIdle } from './idle-latency.ts';
+import { PAUSE_MS, PauseDetector } from './pause-detector.ts';
+import { record } from './recorder.ts';
 import { DEFAULT_TIMEOUT_MS, within, type Session } from './session.ts';
-import type { Device, Direction, Transport } from './transport.ts';
-import type { WarningCode } from './warnings.ts';
-
-/** A server drops the connections of a client that stops for long, and a device that wakes has lost its own. */
-const BLAME_PAUSE = { leastMs: 2000, forMs: 3000 };
-
-export interface Measurement {
-  latency: IdleLatency;
-  download: DirectionResult;
-  upload: DirectionResult;
-  warnings: WarningCode[];
-}
-
-export type SoFar = Partial<Measurement> & Pick<Measurement, 'warnings'>;
+import { sum } from './statistics.ts';
+import { lengthOf, type DirectionTrace, type IdleLatency, type IdleTrace, type Trace } from './trace.ts';
+import { DIRECTIONS, type Device, type Direction, type Transport } from './transport.ts';
 
 export interface RunOptions {
-  /** Of each direction. Unset means until its rate has settled. */
+  /** Of each direction. Unset means for as long as the line needs. */
   durationMs?: number | undefined;
   /** Unset means as many as the path needs. */
   streams?: number | undefined;
@@ -29,63 +19,79 @@ export interface RunOptions {
   /** Runs first, within the timeout: whatever must be asked of the server before it is measured. */
   greet?: ((signal: AbortSignal) => Promise<unknown>) | undefined;
   /** If one of these throws, the test ends and rejects with that error. */
-  onStep?(step: Direction, soFar: SoFar): void;
+  onStep?(step: Direction, soFar: PartialMeasurement): void;
   onLatency?(medianMs: number): void;
-  onRate?(direction: Direction, rate: LiveRate): void;
+  onProgress?(soFar: DirectionTrace): void;
+  /** Called once at the end, also of a test that failed. */
+  onTrace?: ((trace: Trace) => void) | undefined;
 }
 
-async function runFirstSteps(session: Session, options: RunOptions): Promise<IdleLatency> {
+function openSession(transport: Transport, device: Device, options: RunOptions): Session {
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
+  return { transport, device, clock: new PauseDetector(device), timeoutMs, signal };
+}
+
+async function runFirstSteps(session: Session, options: RunOptions): Promise<IdleTrace> {
   await within(session, session.timeoutMs, 'greeting', async (signal) => options.greet?.(signal));
   return measureIdle(session, (medianMs) => options.onLatency?.(medianMs));
 }
 
-async function runAllSteps(session: Session, options: RunOptions): Promise<Measurement> {
-  const latency = await runFirstSteps(session, options);
-  const warnings = new Set<WarningCode>();
-  const measure = async (direction: Direction, soFar: Partial<Measurement>): Promise<DirectionResult> => {
-    options.onStep?.(direction, { ...soFar, warnings: [...warnings] });
-    if (soFar.download) await calmDown(session, latency.idleMs, soFar.download.loadedLatencyMs);
-    const result = await measureDirection(session, {
-      direction,
-      idleMs: latency.idleMs,
-      durationMs: options.durationMs,
-      streams: options.streams,
-      onRate: (rate) => options.onRate?.(direction, rate),
-    });
-    for (const code of result.warnings) warnings.add(code);
-    return result;
-  };
-  const download = await measure('download', { latency });
-  const upload = await measure('upload', { latency, download });
-  return { latency, download, upload, warnings: [...warnings] };
-}
-
-async function inSession<T>(
-  steps: (session: Session, options: RunOptions) => Promise<T>,
-  transport: Transport,
-  device: Device,
-  options: RunOptions,
-): Promise<T> {
-  const { timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
-  const heartbeat = new Heartbeat(device);
-  try {
-    return await steps({ transport, device, heartbeat, timeoutMs, signal }, options);
-  } catch (error) {
-    signal?.throwIfAborted();
-    const blameMs = BLAME_PAUSE.forMs + (failedFor(error, 'silent') ? timeoutMs : 0);
-    const wasJustPaused = heartbeat.awakeSince(-Infinity) < blameMs && heartbeat.pausedMs >= BLAME_PAUSE.leastMs;
-    if (!failedFor(error) || !wasJustPaused) throw error;
-    const seconds = Math.round(heartbeat.pausedMs / 1000);
-    throw new SpeedTestError('paused', `the test was paused for ${seconds} s, and lost its connections. Test again`);
-  }
+/** A server drops the connections of a client that stops for long, and a device that wakes has lost its own. */
+function causeOf(error: unknown, { clock, signal, timeoutMs }: Session): unknown {
+  if (signal?.aborted) return signal.reason;
+  const pausedMs = sum(clock.pausesSince(0).map(lengthOf));
+  const blameMs = PAUSE_MS.long + (failedFor(error, 'silent') ? timeoutMs : 0);
+  if (!failedFor(error) || pausedMs < 2 * PAUSE_MS.telling || clock.awakeSince(-Infinity) >= blameMs) return error;
+  const seconds = Math.round(pausedMs / 1000);
+  return new SpeedTestError('paused', `the test was paused for ${seconds} s, and lost its connections. Test again`);
 }
 
 /** Rejects with a `SpeedTestError` rather than give a number that it cannot stand behind, or with the signal's reason. */
-export function runTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<Measurement> {
-  return inSession(runAllSteps, transport, device, options);
+export async function runTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<Measurement> {
+  const session = openSession(transport, device, options);
+  const [trace, startMs]: [Trace, number] = [{ format: 1 }, session.clock.nowMs()];
+  let direction: Direction | undefined;
+  try {
+    const idle = (trace.idle = await runFirstSteps(session, options));
+    for (direction of DIRECTIONS) {
+      const soFar = estimatePartial(trace);
+      options.onStep?.(direction, soFar);
+      if (soFar.download) await calmDown(session, idle, soFar.download.loadedLatencyMs);
+      const part: DirectionTrace = (trace[direction] = {
+        direction,
+        idle,
+        startMs: session.clock.nowMs() - startMs,
+        elapsedMs: 0,
+        durationMs: options.durationMs,
+        fixedStreams: options.streams,
+        limits: transport.limits(direction),
+        streams: [],
+        pings: [],
+        heardAtMs: [],
+        pauses: [],
+        uncountedUntilMs: 0,
+        busyMs: 0,
+        trustedBitsPerSecond: device.trustedBitsPerSecond,
+        serverLoad: [],
+        warnings: [],
+      });
+      await record(session, part, () => options.onProgress?.(part));
+    }
+  } catch (error) {
+    const cause = causeOf(error, session);
+    const { reason, message } = failedFor(cause) ? cause : new SpeedTestError('stopped', 'the test was stopped');
+    trace.failure = { reason, message, direction };
+    if (options.signal?.aborted || !failedFor(cause)) throw cause;
+  } finally {
+    options.onTrace?.(trace);
+  }
+  return estimate(trace);
 }
 
 /** The start of a test, which moves no payload. */
 export function runLatencyTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<IdleLatency> {
-  return inSession(runFirstSteps, transport, device, options);
+  const session = openSession(transport, device, options);
+  return runFirstSteps(session, options).catch((error: unknown) => {
+    throw causeOf(error, session);
+  });
 }

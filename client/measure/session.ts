@@ -1,7 +1,8 @@
 import { SpeedTestError } from './errors.ts';
-import { TICK_MS, type Heartbeat } from './heartbeat.ts';
-import { scoped } from './scope.ts';
-import type { Device, Transport } from './transport.ts';
+import { TICK_MS, type PauseDetector } from './pause-detector.ts';
+import { scoped } from '../../runtime/scope.ts';
+import type { DirectionTrace } from './trace.ts';
+import type { Device, Listener, Transport } from './transport.ts';
 
 export const DEFAULT_TIMEOUT_MS = 10_000;
 
@@ -9,10 +10,20 @@ export const DEFAULT_TIMEOUT_MS = 10_000;
 export interface Session {
   transport: Transport;
   device: Device;
-  heartbeat: Heartbeat;
+  clock: PauseDetector;
   /** How long the server may be silent. */
   timeoutMs: number;
   signal: AbortSignal | undefined;
+}
+
+/** What the parts that write one direction's trace share. */
+export interface Recording extends Session {
+  signal: AbortSignal;
+  trace: DirectionTrace;
+  elapsedMs: () => number;
+  listener: Listener;
+  /** Why the last ping failed. */
+  pingError?: unknown;
 }
 
 export function silence({ transport, timeoutMs }: Session, during: string): SpeedTestError {
@@ -27,13 +38,13 @@ export function within<T>(
   step: string,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  const { device, heartbeat } = session;
+  const { device, clock } = session;
   return scoped(session.signal, (signal, stop) => {
     const watch = async (startMs: number): Promise<void> => {
-      while (!signal.aborted && heartbeat.awakeSince(startMs) < limitMs) await device.sleep(TICK_MS, signal);
+      while (!signal.aborted && clock.awakeSince(startMs) < limitMs) await device.sleep(TICK_MS, signal);
       stop(silence(session, step));
     };
-    void watch(heartbeat.nowMs());
+    void watch(clock.nowMs());
     return work(signal);
   });
 }

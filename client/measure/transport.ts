@@ -2,7 +2,8 @@
 import type { LoadMark } from '../../wire/load.ts';
 import type { WarningCode } from './warnings.ts';
 
-export type Direction = 'download' | 'upload';
+export const DIRECTIONS = ['download', 'upload'] as const;
+export type Direction = (typeof DIRECTIONS)[number];
 
 export const FIRST_STREAMS = 4;
 /** A quarter of what a server allows one client by default. */
@@ -32,12 +33,12 @@ export interface Confirmation {
 export interface Limits {
   /** The most streams that are of use, and the warning for a path that needs more. */
   streams: { most: number; warning: WarningCode };
-  /** What a stream carries before it must open a new connection, which starts slowly. */
-  connectionBytes: number;
+  /** What a stream carries before it must open a new connection, which starts slowly. Unset means no limit. */
+  connectionBytes?: number;
   /** So many of the first streams may be on one connection. */
   sharingStreams?: number;
   /** Whether a stream idles while it awaits each upload's confirmation, so that one alone cannot fill a link. */
-  goesByFits?: boolean;
+  isStopAndWait?: boolean;
 }
 
 /** Each call rejects with a `SpeedTestError`, or soon after its signal is aborted. */
@@ -65,5 +66,5 @@ export interface Device {
   /** Whether it has had no CPU time to spare since the last call. */
   wasBusy(): boolean;
   /** Above this rate it may be the bottleneck in ways that `wasBusy` cannot see. */
-  trustedBitsPerSecond: number;
+  trustedBitsPerSecond?: number;
 }

@@ -1,6 +1,9 @@
 /** Each reason to doubt a figure. The codes are for programs, and never change. */
 export const WARNINGS = {
   unsettled: 'The speed had not settled when the test ended, so the figure is an average of a changing rate.',
+  varying: 'The speed rose and fell during the test. The figure is its average, and another test may give another.',
+  burst: 'The line was faster at first, then held a lower speed. The figure is that lower, sustained speed.',
+  stalled: 'For a time nothing arrived, as in an outage. The figure is an average that includes that time.',
   paused: 'The test was paused, as in a background tab or on a sleeping device. Keep it awake, and test again.',
   saturated: 'The server was the bottleneck: it had no CPU time to spare. Your connection may be faster than this.',
   throttled: 'The server was the bottleneck: its CPU limit held it back. Your connection may be faster than this.',

@@ -1,5 +1,5 @@
 import { openThrottling } from '../../runtime/throttling.ts';
-import { createClock } from '../measure/clock.ts';
+import { createClock } from '../clock.ts';
 import type { Device } from '../measure/transport.ts';
 
 /** An event loop that works for more of its time than this has none to spare. */
@@ -12,7 +12,6 @@ export function createDevice(): Device {
   let [loop, throttled] = [performance.eventLoopUtilization(), readThrottling()];
   return {
     ...createClock(),
-    trustedBitsPerSecond: Infinity,
     wasBusy() {
       const [loopBefore, throttledBefore] = [loop, throttled];
       [loop, throttled] = [performance.eventLoopUtilization(), readThrottling()];

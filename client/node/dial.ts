@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { connect, isIP } from 'node:net';
 import type { Endpoint } from '../../runtime/address.ts';
 import { causeOf } from '../../runtime/errors.ts';
-import { sleep } from '../measure/clock.ts';
+import { sleep } from '../clock.ts';
 import { SpeedTestError } from '../measure/errors.ts';
-import { scoped } from '../measure/scope.ts';
+import { scoped } from '../../runtime/scope.ts';
 import type { NetworkOptions } from './options.ts';
 
 /** As in RFC 8305. Unlike Node's own attempts, an earlier one goes on, since a long path takes longer than this. */

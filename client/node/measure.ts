@@ -2,37 +2,21 @@ import { endpointOf } from '../../wire/directory.ts';
 import type { Endpoint } from '../../runtime/address.ts';
 import { loadKernel } from '../../runtime/kernel.ts';
 import { HttpTransport } from '../http/transport.ts';
-import type { DirectionResult } from '../measure/direction.ts';
-import { gradeOf, type Grade } from '../measure/grade.ts';
-import type { IdleLatency } from '../measure/latency.ts';
+import type { Measurement } from '../measure/estimate.ts';
+import { liveRateOf } from '../progress.ts';
 import { runLatencyTest, runTest, type RunOptions } from '../measure/run.ts';
+import type { IdleLatency } from '../measure/trace.ts';
 import type { Transport } from '../measure/transport.ts';
-import { WARNINGS, type Warning } from '../measure/warnings.ts';
 import { createDevice } from './device.ts';
 import { findTarget, verify } from './mmg/target.ts';
 import { MmgTransport } from './mmg/transport.ts';
 import { checkOptions, type MeasureOptions, type TestOptions, type UrlOptions } from './options.ts';
 
-export interface Result {
+export interface Result extends Measurement {
   /** `address` is what `host` resolved to, or `host` again behind a proxy. `name` is there if a directory gave one. */
   server: Endpoint & { address: string; name?: string; url?: string };
   protocol: 'mmg' | 'http' | 'https';
   startedAt: string;
-  /** The most that a direction used. */
-  streams: number;
-  download: DirectionResult;
-  upload: DirectionResult;
-  latency: {
-    idleMs: number;
-    /** The worse of the two directions. */
-    loadedMs: number;
-    /** The mean change between consecutive idle round trips. */
-    jitterMs: number;
-    /** Of what load adds. */
-    grade: Grade;
-  };
-  /** Reasons to doubt the figures. */
-  warnings: Warning[];
 }
 
 export type Reached = Pick<Result, 'server' | 'protocol'>;
@@ -43,30 +27,21 @@ type Method<Figures> = (transport: Transport, options: RunOptions) => Promise<Fi
 
 const inMs = (seconds: number | undefined): number | undefined => seconds && seconds * 1000;
 
-function runOptionsOf({ durationSeconds, timeoutSeconds, streams, signal, onProgress }: TestOptions): RunOptions {
+function runOptionsOf(options: TestOptions): RunOptions {
+  const { durationSeconds, timeoutSeconds, streams, signal, onProgress, onTrace } = options;
   return {
     durationMs: inMs(durationSeconds),
     timeoutMs: inMs(timeoutSeconds),
     streams,
     signal,
     onLatency: (latencyMs) => onProgress?.({ phase: 'latency', latencyMs }),
-    onRate: (phase, { fraction, bitsPerSecond, bytes }) => onProgress?.({ phase, fraction, bitsPerSecond, bytes }),
+    onProgress: (soFar) => onProgress?.({ phase: soFar.direction, ...liveRateOf(soFar) }),
+    onTrace,
   };
 }
 
 async function wholeTest(transport: Transport, options: RunOptions): Promise<Omit<Result, keyof Reached>> {
-  const startedAt = new Date().toISOString();
-  const { latency, download, upload, warnings } = await runTest(transport, createDevice(), options);
-  const { idleMs, jitterMs } = latency;
-  const loadedMs = Math.max(download.loadedLatencyMs, upload.loadedLatencyMs);
-  return {
-    startedAt,
-    streams: Math.max(download.streams, upload.streams),
-    download,
-    upload,
-    latency: { idleMs, loadedMs, jitterMs, grade: gradeOf(loadedMs - idleMs) },
-    warnings: warnings.map((code) => ({ code, message: WARNINGS[code] })),
-  };
+  return { startedAt: new Date().toISOString(), ...(await runTest(transport, createDevice(), options)) };
 }
 
 async function overMmg<Figures>(options: MeasureOptions, method: Method<Figures>): Promise<Reached & Figures> {
@@ -95,7 +70,7 @@ function reach<Figures>(options: MeasureOptions | UrlOptions, method: Method<Fig
 
 /**
  * Measures latency, download and upload against one server. It rejects with a `SpeedTestError` rather than give a
- * number that it cannot stand behind. docs/method.md describes the method.
+ * number that it cannot stand behind. docs/read-a-result.md explains the figures.
  */
 export function measure(options: MeasureOptions | UrlOptions): Promise<Result> {
   return reach(options, wholeTest);

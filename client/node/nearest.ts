@@ -121,11 +121,11 @@ export async function onNearest<T extends Reached>(
     const where = options.country ? ` in ${options.country.toUpperCase()}` : '';
     throw new SpeedTestError('no_server', `the directory lists no server to test against${where}`);
   }
-  const failures: string[] = [];
+  const failures: SpeedTestError[] = [];
   const noteFailure = (error: unknown): void => {
     options.signal?.throwIfAborted();
     if (!failedFor(error)) throw error;
-    failures.push(error.message);
+    failures.push(error);
   };
   const chosen = sample(entries, MAX_CANDIDATES);
   for (const candidate of (await rank(chosen, options, noteFailure)).slice(0, MAX_ATTEMPTS)) {
@@ -133,7 +133,8 @@ export async function onNearest<T extends Reached>(
     if (result) return { ...result, server: { name: candidate.entry.name, ...result.server } };
   }
   const tried = `${chosen.length} tried, of ${entries.length} listed`;
-  throw new SpeedTestError('no_server', `no server gave a result (${tried}). The last: ${failures.at(-1)}`);
+  const { message, partial } = failures.at(-1) ?? {};
+  throw new SpeedTestError('no_server', `no server gave a result (${tried}). The last: ${message}`, partial);
 }
 
 export const measureNearest = (options: NearestOptions): Promise<NearestResult> => onNearest(options, measure);

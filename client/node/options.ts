@@ -3,6 +3,7 @@ import { MMG_PORT, type ByteOrder } from '../../wire/mmg.ts';
 import { splitEndpoint, type Endpoint } from '../../runtime/address.ts';
 import { orNothing, UsageError } from '../../runtime/errors.ts';
 import { DEFAULT_TIMEOUT_MS } from '../measure/session.ts';
+import type { Trace } from '../measure/trace.ts';
 
 export type Progress =
   | { phase: 'latency'; latencyMs: number }
@@ -24,7 +25,7 @@ export interface NetworkOptions {
 }
 
 export interface TestOptions extends NetworkOptions {
-  /** For each direction, warm-up included. Unset means until its rate has settled. */
+  /** For each direction, warm-up included. Unset means 10, and more if the line needs it. */
   durationSeconds?: number | undefined;
   /** Parallel connections. Unset means 4, and more if the path needs them. */
   streams?: number | undefined;
@@ -34,6 +35,8 @@ export interface TestOptions extends NetworkOptions {
   token?: string | undefined;
   /** If it throws, the test ends and rejects with that error. */
   onProgress?: ((progress: Progress) => void) | undefined;
+  /** Gets what the test recorded, once it has ended or failed. `estimate` gives the figures from that again. */
+  onTrace?: ((trace: Trace) => void) | undefined;
 }
 
 /** A test over MMG. */

@@ -3,6 +3,7 @@ import { MAX_ERROR_LENGTH, type Order, type PairReport } from '../../wire/pair.t
 import { Failure } from '../../runtime/errors.ts';
 import { openThrottling } from '../../runtime/throttling.ts';
 import { failedFor } from '../measure/errors.ts';
+import type { DirectionResult } from '../measure/estimate.ts';
 import { measure, measureLatency, type LatencyResult, type Result } from './measure.ts';
 import { parseEndpoint, type Progress, type TestOptions } from './options.ts';
 
@@ -15,6 +16,12 @@ async function test(order: Order, options: TestOptions): Promise<Result | Latenc
     ...options,
     ...(target.includes('://') ? { url: target } : { ...parseEndpoint(target), byteOrder }),
   });
+}
+
+/** Its timeline would not fit a termination message. */
+function briefOf(found: DirectionResult): PairReport['download'] {
+  const { bitsPerSecond, marginBitsPerSecond, stillRising, loadedLatencyMs, warnings } = found;
+  return { bitsPerSecond, marginBitsPerSecond, stillRising, loadedLatencyMs, warnings };
 }
 
 /** A test that fails gives a report too. Only a bug makes it reject. */
@@ -48,12 +55,19 @@ export async function measurePair(order: Order): Promise<PairReport> {
     const found = { server: result.server.name, idle };
     if (!('download' in result)) return { bytes, ...found };
     const { download, upload } = result;
-    return { bytes: Math.max(bytes, download.bytes + upload.bytes), ...found, download, upload };
+    return {
+      bytes: Math.max(bytes, download.bytes + upload.bytes),
+      ...found,
+      download: briefOf(download),
+      upload: briefOf(upload),
+    };
   } catch (error) {
     if (stop.signal.aborted) return { bytes, error: stop.signal.reason as PairReport['error'] };
     if (!(error instanceof Failure)) throw error;
+    const download = failedFor(error) ? error.partial?.download : undefined;
     return {
       bytes,
+      download: download && briefOf(download),
       error: { reason: failedFor(error) ? error.reason : 'usage', message: error.message.slice(0, MAX_ERROR_LENGTH) },
     };
   } finally {

@@ -1,4 +1,4 @@
-import { createClock } from '../measure/clock.ts';
+import { createClock } from '../clock.ts';
 import type { Device } from '../measure/transport.ts';
 
 /** A page cannot see the browser's network process, which on common machines runs out of CPU time from about here. */

@@ -1,35 +1,70 @@
-/** Download on the left and upload on the right, to one scale. */
-import type { Direction } from '../measure/transport.ts';
+/** Rate and latency over time: download on the left and upload on the right, to the same scales. */
+import type { DirectionResult } from '../measure/estimate.ts';
+import { greatest } from '../measure/statistics.ts';
+import { LEAST_MS } from '../measure/time-limits.ts';
+import type { TimelinePoint } from '../measure/timeline.ts';
+import type { Span } from '../measure/trace.ts';
+import { DIRECTIONS, type Direction } from '../measure/transport.ts';
 import { wording } from './setup.ts';
+import { build, find } from './view.ts';
 
-export type Curves = Record<Direction, [elapsedMs: number, bitsPerSecond: number][]>;
+export type Plot = Pick<DirectionResult, 'timeline' | 'burst'>;
+export type Plots = Partial<Record<Direction, Plot>>;
 
-/** The time that the width stands for, until a direction runs longer. */
-const LEAST_SPAN_MS = 4000;
-
-/** In the units of the SVG's viewBox. */
-const HEIGHT = 200;
-const WIDTH = 491;
-const LEFT = { download: 0, upload: 509 };
+/** Of each SVG's viewBox, both ways. */
+const SIZE = 100;
 
 function roundUp(value: number): number {
   const power = 10 ** Math.floor(Math.log10(value));
   return power * ([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8].find((step) => step * power >= value) ?? 10);
 }
 
-export function drawGraph(curves: Curves): void {
-  const rates = [...curves.download, ...curves.upload].map(([, rate]) => rate);
-  const top = roundUp(Math.max(1e6, ...rates));
-  document.querySelector('#scale')!.textContent = rates.length > 0 ? wording.rate(top).join(' ') : '';
-  for (const direction of ['download', 'upload'] as const) {
-    const spanMs = Math.max(LEAST_SPAN_MS, curves[direction].at(-1)?.[0] ?? 0);
-    const points = curves[direction].map(([elapsedMs, rate]) => [
-      LEFT[direction] + (elapsedMs / spanMs) * WIDTH,
-      HEIGHT * (1 - rate / top),
-    ]);
-    const line = points.length > 1 ? `M${points.join('L')}` : '';
-    const area = line && `${line}V${HEIGHT}H${points[0]![0]}Z`;
-    document.querySelector(`#${direction}-curve .line`)!.setAttribute('d', line);
-    document.querySelector(`#${direction}-curve .area`)!.setAttribute('d', area);
+function stallsIn(timeline: TimelinePoint[]): Span[] {
+  const spans: Span[] = [];
+  for (const [index, { atMs, stalled }] of timeline.entries()) {
+    const before = timeline[index - 1];
+    if (stalled && before?.stalled) spans.at(-1)![1] = atMs;
+    else if (stalled) spans.push([before?.atMs ?? 0, atMs]);
+  }
+  return spans;
+}
+
+function buildMark(kind: 'burst' | 'stall', [fromMs, toMs]: Span, spanMs: number): HTMLElement {
+  const mark = Object.assign(build('span', wording.say(`mark.${kind}`)), { className: kind });
+  Object.assign(mark.style, { left: `${(100 * fromMs) / spanMs}%`, width: `${(100 * (toMs - fromMs)) / spanMs}%` });
+  return mark;
+}
+
+/** `durationMs` is the least time that a panel's width stands for. */
+export function drawGraph(plots: Plots, durationMs = LEAST_MS): void {
+  const points = DIRECTIONS.flatMap((direction) => plots[direction]?.timeline ?? []);
+  const topRate = roundUp(Math.max(1e5, greatest(points.map(({ bitsPerSecond }) => bitsPerSecond))));
+  const topMs = roundUp(Math.max(10, greatest(points.map(({ latencyMs = 0 }) => latencyMs))));
+  find('#scale').textContent = points.length > 0 ? wording.rate(topRate).join(' ') : '';
+  find('#latency-scale').textContent = points.length > 0 ? wording.say('latencyScale', { ms: topMs }) : '';
+  for (const direction of DIRECTIONS) {
+    const { timeline = [], burst } = plots[direction] ?? {};
+    const spanMs = Math.max(durationMs, timeline.at(-1)?.atMs ?? 0);
+    const part = (selector: string): HTMLElement => find(`#${direction}-curve ${selector}`);
+    const place = (atMs: number, share: number): number[] => [(SIZE * atMs) / spanMs, SIZE * (1 - share)];
+    // Each rate is of the time that ends at its point.
+    const middleOf = (index: number): number => (timeline[index]!.atMs + (timeline[index - 1]?.atMs ?? 0)) / 2;
+    const rates = timeline.map(({ bitsPerSecond }, index) => place(middleOf(index), bitsPerSecond / topRate));
+    const pings = timeline.flatMap(({ atMs, latencyMs }) =>
+      latencyMs === undefined ? [] : [place(atMs, latencyMs / topMs)],
+    );
+    const [line, latency] = [rates, pings].map((path) => (path.length > 1 ? `M${path.join('L')}` : '')) as [
+      string,
+      string,
+    ];
+    part('.rate .line').setAttribute('d', line);
+    part('.rate .area').setAttribute('d', line && `${line}V${SIZE}H${rates[0]![0]}Z`);
+    part('.latency .line').setAttribute('d', latency);
+    part('.time').textContent =
+      timeline.length > 0 ? wording.say('seconds', { seconds: Math.round(spanMs / 1000) }) : '';
+    part('.marks').replaceChildren(
+      ...(burst ? [buildMark('burst', [0, burst.seconds * 1000], spanMs)] : []),
+      ...stallsIn(timeline).map((span) => buildMark('stall', span, spanMs)),
+    );
   }
 }

@@ -2,8 +2,10 @@ import { TOKEN_PARAMETER } from '../../wire/page-api.ts';
 import { resultPath } from '../../wire/results.ts';
 import { Api } from '../http/api.ts';
 import { failedFor, SpeedTestError } from '../measure/errors.ts';
+import { liveRateOf } from '../progress.ts';
 import { DEFAULT_TIMEOUT_MS } from '../measure/session.ts';
-import { drawGraph, type Curves } from './graph.ts';
+import { timelineOf } from '../measure/timeline.ts';
+import { drawGraph, type Plots } from './graph.ts';
 import type { Result } from './result.ts';
 import { describeError, runPageTest } from './run.ts';
 import { query, setup, wording } from './setup.ts';
@@ -13,6 +15,9 @@ import { baseOf, BrowserWeb } from './web.ts';
 
 /** Of each direction, where the URL sets it. */
 const SECONDS = { min: 1, max: 30 };
+
+/** The graph gains a point only a few times a second, and drawing takes time from the test. */
+const UPDATES_PER_DRAWING = 3;
 
 const token = query.get(TOKEN_PARAMETER) ?? undefined;
 const seconds = Number(query.get('duration'));
@@ -40,23 +45,33 @@ async function start(): Promise<void> {
   running = new AbortController();
   const run = ++runs;
   showSharing({ kind: 'none' });
-  const curves: Curves = { download: [], upload: [] };
-  drawGraph(curves);
+  const plots: Plots = {};
+  let updates = 0;
+  drawGraph(plots);
   const result = await runPageTest({
     web,
     token,
     durationMs,
     signal: running.signal,
     onInfo: showInfo,
-    onStep: showStep,
-    onRate(direction, { elapsedMs, bitsPerSecond }) {
-      curves[direction].push([elapsedMs, bitsPerSecond]);
-      drawGraph(curves);
-      showRate(direction, bitsPerSecond || undefined);
+    onStep(step, soFar) {
+      [plots.download, updates] = [soFar.download, 0];
+      showStep(step, soFar);
+    },
+    onProgress(trace) {
+      const { bitsPerSecond, bytes } = liveRateOf(trace);
+      showRate(trace.direction, bytes > 0 ? bitsPerSecond : undefined);
+      if (updates++ % UPDATES_PER_DRAWING !== 0) return;
+      plots[trace.direction] = { timeline: timelineOf(trace) };
+      drawGraph(plots, durationMs);
     },
   });
-  for (const direction of ['download', 'upload'] as const) if (!result[direction]) curves[direction] = [];
-  drawGraph(curves);
+  // A direction that failed has no figure, but its graph shows when that happened.
+  const unfinished = result.error?.code === 'stopped' ? {} : plots;
+  drawGraph(
+    { download: result.download ?? unfinished.download, upload: result.upload ?? unfinished.upload },
+    durationMs,
+  );
   showResult(result);
   running = undefined;
 

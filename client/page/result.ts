@@ -1,9 +1,10 @@
 /** What a run finds, as the JSON in `#result` gives it. */
 import type { SharedResult } from '../../wire/results.ts';
-import type { DirectionResult } from '../measure/direction.ts';
+import type { DirectionResult } from '../measure/estimate.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import { gradeOf, type Grade } from '../measure/grade.ts';
-import type { IdleLatency } from '../measure/latency.ts';
+import type { IdleLatency } from '../measure/trace.ts';
+import type { Direction } from '../measure/transport.ts';
 import type { WarningCode } from '../measure/warnings.ts';
 
 export type Throughput = Omit<DirectionResult, 'loadedLatencyMs'> & { loadedMs: number };
@@ -15,7 +16,8 @@ export interface Result {
   download?: Throughput;
   upload?: Throughput;
   warnings: WarningCode[];
-  error?: { code: FailureReason; message: string };
+  /** `direction` is the one that it ended, if one had begun. */
+  error?: { code: FailureReason; message: string; direction?: Direction | undefined };
 }
 
 /** What the page shows of a result, whether of this run or a stored one. */

@@ -2,16 +2,18 @@
 import type { Info } from '../../wire/page-api.ts';
 import { HttpTransport } from '../http/transport.ts';
 import type { Web } from '../http/web.ts';
-import type { DirectionResult } from '../measure/direction.ts';
 import { failedFor } from '../measure/errors.ts';
-import { gradeOf } from '../measure/grade.ts';
-import { runTest, type RunOptions, type SoFar } from '../measure/run.ts';
+import type { DirectionResult, Measurement, PartialMeasurement } from '../measure/estimate.ts';
+import { runTest, type RunOptions } from '../measure/run.ts';
 import type { Direction } from '../measure/transport.ts';
 import { createDevice } from './device.ts';
 import type { Result, Throughput } from './result.ts';
 import { asSentence } from './wording.ts';
 
-export interface PageRun extends Pick<RunOptions, 'durationMs' | 'signal' | 'onRate'> {
+/** As long as a server waits by default, so that any outage that a test can survive is measured. */
+const TIMEOUT_MS = 15_000;
+
+export interface PageRun extends Pick<RunOptions, 'durationMs' | 'signal' | 'onProgress'> {
   web: Web;
   token: string | undefined;
   onInfo(info: Info): void;
@@ -23,13 +25,14 @@ const throughputOf = ({ loadedLatencyMs, ...rest }: DirectionResult): Throughput
   loadedMs: loadedLatencyMs,
 });
 
-function resultOf({ latency, download, upload, warnings }: SoFar): Result {
-  const loadedMs = download && upload && Math.max(download.loadedLatencyMs, upload.loadedLatencyMs);
+function resultOf(found: Measurement | PartialMeasurement): Result {
+  const { latency, download, warnings } = found;
+  const whole = 'upload' in found ? found : undefined;
   return {
-    latency: latency && loadedMs !== undefined ? { ...latency, grade: gradeOf(loadedMs - latency.idleMs) } : latency,
+    latency: latency && { idleMs: latency.idleMs, jitterMs: latency.jitterMs, grade: whole?.latency.grade },
     download: download && throughputOf(download),
-    upload: upload && throughputOf(upload),
-    warnings,
+    upload: whole && throughputOf(whole.upload),
+    warnings: warnings.map(({ code }) => code),
   };
 }
 
@@ -41,20 +44,22 @@ export function describeError(error: unknown): NonNullable<Result['error']> {
 export async function runPageTest(run: PageRun): Promise<Result> {
   const transport = new HttpTransport(run.web, run.token);
   let client: string | undefined;
+  let direction: Direction | undefined;
   let soFar: Result = { warnings: [] };
   run.onStep('latency', soFar);
   try {
     const measurement = await runTest(transport, createDevice(), {
       ...run,
+      timeoutMs: TIMEOUT_MS,
       async greet(signal) {
         const info = await transport.greet(signal);
         ({ client } = info);
         run.onInfo(info);
       },
-      onStep: (step, found) => run.onStep(step, (soFar = resultOf(found))),
+      onStep: (step, found) => run.onStep((direction = step), (soFar = resultOf(found))),
     });
     return { client, ...resultOf(measurement) };
   } catch (error) {
-    return { client, ...soFar, error: describeError(error) };
+    return { client, ...soFar, error: { ...describeError(error), direction } };
   }
 }

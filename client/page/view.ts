@@ -1,7 +1,7 @@
 /** Writes to the document, as text only: names and addresses come from outside. */
 import type { Info } from '../../wire/page-api.ts';
 import type { PageSetup } from '../../wire/results.ts';
-import type { Direction } from '../measure/transport.ts';
+import { DIRECTIONS, type Direction } from '../measure/transport.ts';
 import { buildCommands } from './commands.ts';
 import type { Words } from './languages/en.ts';
 import { findingsOf, type Findings, type Result } from './result.ts';
@@ -10,7 +10,7 @@ import { baseOf } from './web.ts';
 
 export const find = (selector: string): HTMLElement => document.querySelector<HTMLElement>(selector)!;
 
-function build(tag: string, ...children: (Node | string)[]): HTMLElement {
+export function build(tag: string, ...children: (Node | string)[]): HTMLElement {
   const element = document.createElement(tag);
   element.append(...children);
   return element;
@@ -49,17 +49,27 @@ function showLatency(id: string, ms?: number): void {
   find(`#${id} b`).textContent = wording.number(ms);
 }
 
+/** Under the figure that they doubt. */
+function showFlags(direction: Direction, flags: string[]): void {
+  const list = find(`#${direction}-flags`);
+  list.ariaLabel = wording.say(direction);
+  list.replaceChildren(...flags.map((flag) => build('li', flag)));
+}
+
 function showFindings(result: Findings): void {
   showLatency('idle', result.latency?.idleMs);
   showLatency('jitter', result.latency?.jitterMs);
-  for (const direction of ['download', 'upload'] as const) {
+  for (const direction of DIRECTIONS) {
     showRate(direction, result[direction]?.bitsPerSecond);
     showLatency(`${direction}-latency`, result[direction]?.loadedMs);
+    showFlags(direction, wording.flags(result[direction]));
   }
   const verdict = wording.verdict(result);
   Object.assign(find('#verdict'), { hidden: !verdict, className: verdict?.tone ?? '' });
   find('#verdict strong').textContent = verdict?.title ?? '';
   find('#verdict span').textContent = verdict?.detail ?? '';
+  const advice = wording.advice(result);
+  Object.assign(find('#advice'), { hidden: !advice, className: advice?.tone ?? '', textContent: advice?.text ?? '' });
   const notices = result.warnings.map((code) =>
     Object.assign(build('p', wording.warning(code)), { className: 'notice' }),
   );
@@ -83,10 +93,13 @@ export function showResult(result: Result): void {
   const { error, download, upload } = result;
   const stopped = error?.code === 'stopped';
   showFindings(result);
+  if (error?.direction && !stopped) showFlags(error.direction, [wording.say('flag.failed')]);
   showError(stopped || !error ? '' : wording.error(error));
   // A screen reader hears this line, and not the figures as they change.
-  const summary = wording.say('finished', { rates: wording.rates(download?.bitsPerSecond, upload?.bitsPerSecond) });
-  find('#status').textContent = !error ? summary : wording.say(stopped ? 'error.stopped' : 'unfinished');
+  const rates = wording.rates(download?.bitsPerSecond, upload?.bitsPerSecond);
+  const summary = wording.say(result.warnings.length > 0 ? 'finishedWithWarnings' : 'finished', { rates });
+  const ending = stopped ? 'error.stopped' : error?.direction ? (`failed.${error.direction}` as const) : 'unfinished';
+  find('#status').textContent = !error ? summary : wording.say(ending);
   find('#run').textContent = wording.say('again');
   find('#result').textContent = JSON.stringify(result, null, 2);
   find('#raw').hidden = false;

@@ -1,7 +1,7 @@
 /** Figures and judgements as a visitor reads them. The server uses it too, for a result's preview and picture. */
 import type { FailureReason } from '../measure/errors.ts';
-import type { Grade } from '../measure/grade.ts';
 import { WARNINGS, type WarningCode } from '../measure/warnings.ts';
+import { adviceFor, TONES, type Tone } from './advice.ts';
 import { de } from './languages/de.ts';
 import { en, type Words } from './languages/en.ts';
 import { es } from './languages/es.ts';
@@ -14,7 +14,7 @@ export const LANGUAGES = { en, de, es, fr, pt, zh };
 export type Language = keyof typeof LANGUAGES;
 
 export interface Verdict {
-  tone: 'good' | 'fair' | 'poor';
+  tone: Tone;
   title: string;
   detail: string;
 }
@@ -22,7 +22,21 @@ export interface Verdict {
 type Figure = number | null | undefined;
 
 const UNKNOWN = '–';
-const TONES: Record<Grade, Verdict['tone']> = { 'A+': 'good', A: 'good', B: 'fair', C: 'fair', D: 'poor', F: 'poor' };
+const FLAGS: Record<WarningCode, keyof Words> = {
+  varying: 'flag.varying',
+  burst: 'flag.burst',
+  stalled: 'flag.stalled',
+  unsettled: 'flag.unsettled',
+  paused: 'flag.paused',
+  saturated: 'flag.server',
+  throttled: 'flag.server',
+  'device-busy': 'flag.device',
+  'few-streams': 'flag.streams',
+  'no-websocket': 'flag.proxy',
+  buffered: 'flag.proxy',
+  compressed: 'flag.proxy',
+  'size-limited': 'flag.proxy',
+};
 const ERRORS: Partial<Record<FailureReason, keyof Words>> = {
   stopped: 'error.stopped',
   full: 'error.full',
@@ -71,6 +85,23 @@ export class Wording {
     return this.say(Object.hasOwn(WARNINGS, code) ? (code as WarningCode) : 'hasWarnings');
   }
 
+  /** A direction's warnings in a few words each, with their figures. */
+  flags(found: Findings['download']): string[] {
+    const values = {
+      low: this.rate(found?.lowBitsPerSecond).join('\u00a0'),
+      high: this.rate(found?.highBitsPerSecond).join('\u00a0'),
+      burst: this.rate(found?.burst?.bitsPerSecond).join('\u00a0'),
+      burstSeconds: this.number(found?.burst?.seconds),
+      stallSeconds: this.number((found?.longestStallMs ?? 0) / 1000),
+    };
+    return [...new Set(found?.warnings?.map((code) => this.say(FLAGS[code], values)))];
+  }
+
+  advice(findings: Findings): { tone: Tone; text: string } | undefined {
+    const [advice, tone] = adviceFor(findings) ?? [];
+    return advice && tone && { tone, text: this.say(`effect.${advice}`) };
+  }
+
   /** The error's own message says more, but only in English. */
   error({ code, message }: NonNullable<Result['error']>): string {
     return this.language === 'en' ? message : this.say(ERRORS[code] ?? 'error.network');
@@ -82,7 +113,6 @@ export class Wording {
     if (!grade || download?.loadedMs === undefined || upload?.loadedMs === undefined) return undefined;
     const ms = Math.round(Math.max(0, Math.max(download.loadedMs, upload.loadedMs) - idleMs));
     const [tone, load] = [TONES[grade], download.loadedMs >= upload.loadedMs ? 'download' : 'upload'] as const;
-    const detail = `${this.say(`adds.${load}`, { ms })} ${this.say(`effect.${tone}`)}`;
-    return { tone, title: this.say(`grade.${tone}`, { grade }), detail };
+    return { tone, title: this.say(`grade.${tone}`, { grade }), detail: this.say(`adds.${load}`, { ms }) };
   }
 }

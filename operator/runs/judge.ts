@@ -36,7 +36,7 @@ const EXCUSES = new Map([
   ['paused', 'ClientCpuLimited'],
 ]);
 
-/** Warnings that say that something other than the link set the pace. An unsettled rate is the link's own doing. */
+/** Warnings that say that something other than the link set the pace. */
 const DOUBTS: [WarningCode, string][] = [
   ['device-busy', 'ClientCpuLimited'],
   ['paused', 'ClientCpuLimited'],
@@ -56,6 +56,23 @@ interface Miss {
   reason: string;
   message: string;
   warnings: string[];
+  /** Why the figure is too uncertain to fail on, as a reason and a sentence. */
+  uncertainty?: [string, string] | undefined;
+}
+
+const inMbps = (bitsPerSecond: number): number => Math.floor(bitsPerSecond / 1e3) / 1e3;
+
+function uncertaintyOf(found: NonNullable<PairReport['download']>, leastMbps: number): Miss['uncertainty'] {
+  const { bitsPerSecond, marginBitsPerSecond = 0, stillRising } = found;
+  if (stillRising) return ['StillRising', 'The rate was still rising when the time was up: raise duration.'];
+  if (bitsPerSecond + marginBitsPerSecond < leastMbps * 1e6) return undefined;
+  return ['WithinMargin', `That is within its margin of ${inMbps(marginBitsPerSecond)} Mbit/s: raise duration.`];
+}
+
+/** Why a miss may not be the link's. */
+function excuseFor({ warnings, uncertainty }: Pick<Miss, 'warnings' | 'uncertainty'>): Miss['uncertainty'] {
+  const [code, reason] = doubtIn(warnings) ?? [];
+  return code && reason ? [reason, WARNINGS[code]] : uncertainty;
 }
 
 function findMisses({ idle, download, upload }: PairReport, expect: RunSpec['expect']): Miss[] {
@@ -66,8 +83,13 @@ function findMisses({ idle, download, upload }: PairReport, expect: RunSpec['exp
   ] as const;
   for (const [name, found, leastMbps] of directions) {
     if (!found || leastMbps === undefined || found.bitsPerSecond >= leastMbps * 1e6) continue;
-    const message = `${name} was ${Math.floor(found.bitsPerSecond / 1e3) / 1e3} Mbit/s, below ${leastMbps}.`;
-    misses.push({ reason: `${name}TooSlow`, message, warnings: found.warnings });
+    const message = `${name} was ${inMbps(found.bitsPerSecond)} Mbit/s, below ${leastMbps}.`;
+    misses.push({
+      reason: `${name}TooSlow`,
+      message,
+      warnings: found.warnings,
+      uncertainty: uncertaintyOf(found, leastMbps),
+    });
   }
   if (idle && idle.latencyMs > (expect.maxLatencyMs ?? Infinity)) {
     const message = `Latency was ${idle.latencyMs} ms, above ${expect.maxLatencyMs}.`;
@@ -83,30 +105,35 @@ function findMisses({ idle, download, upload }: PairReport, expect: RunSpec['exp
 
 export function judge(report: PairReport, { expect, mode }: Pick<RunSpec, 'expect' | 'mode'>): Finding {
   const { error, idle, download, upload } = report;
+  const warnings = [...new Set([...(download?.warnings ?? []), ...(upload?.warnings ?? [])])];
+  const measured = {
+    downloadBitsPerSecond: download?.bitsPerSecond,
+    warnings: warnings.length > 0 ? warnings : undefined,
+  };
   if (error) {
     const failure = FAILURES.get(error.reason);
-    return failure
-      ? failed(failure, error.message)
-      : inconclusive(EXCUSES.get(error.reason) ?? 'Refused', error.message);
+    const excuse = EXCUSES.get(error.reason) ?? 'Refused';
+    return {
+      ...(failure ? failed(failure, error.message) : inconclusive(excuse, error.message)),
+      ...(download && measured),
+    };
   }
   if (!idle || (mode === 'Throughput' && !(download && upload)))
     return inconclusive('ClientFailed', 'The report lacks its figures.');
 
-  const warnings = [...new Set([...(download?.warnings ?? []), ...(upload?.warnings ?? [])])];
   const figures = {
-    downloadBitsPerSecond: download?.bitsPerSecond,
+    ...measured,
     uploadBitsPerSecond: upload?.bitsPerSecond,
     idleLatencyMs: idle.latencyMs,
     loadedLatencyMs: download && upload && Math.max(download.loadedLatencyMs, upload.loadedLatencyMs),
-    warnings: warnings.length > 0 ? warnings : undefined,
   };
   const misses = findMisses(report, expect);
-  const sure = misses.find((miss) => !doubtIn(miss.warnings));
+  const sure = misses.find((miss) => !excuseFor(miss));
   if (sure) return { ...failed(sure.reason, sure.message), ...figures };
 
   // With nothing expected, the figures are all that the run is for, and these would not be the link's.
   const expectsNothing = Object.values(expect).every((bound) => bound === undefined);
-  const [code, reason] = doubtIn(misses[0]?.warnings ?? (expectsNothing ? warnings : [])) ?? [];
-  if (!code || !reason) return { outcome: 'Passed', ...figures };
-  return { ...inconclusive(reason, `${misses[0]?.message ?? ''} ${WARNINGS[code]}`.trim()), ...figures };
+  const [reason, why] = excuseFor(misses[0] ?? { warnings: expectsNothing ? warnings : [] }) ?? [];
+  if (!reason) return { outcome: 'Passed', ...figures };
+  return { ...inconclusive(reason, `${misses[0]?.message ?? ''} ${why}`.trim()), ...figures };
 }

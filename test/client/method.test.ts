@@ -2,11 +2,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { runTest, type RunOptions } from '../../client/measure/run.ts';
-import { type Direction } from '../../client/measure/transport.ts';
+import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
 import { fc } from '../support/fuzz.ts';
 import { SimulatedLink, type Scene } from './support/simulated-link.ts';
 
-const DIRECTIONS = ['download', 'upload'] as const;
 /** Each run is a whole test. The full suite runs this file with five times as many. */
 const RUNS = { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns! / 15) };
 const ORDINARY: Scene = {
@@ -23,8 +22,9 @@ async function play(scene: Scene, options: RunOptions = {}) {
   const result = await link.play(runTest(link, link, options));
   const offs = DIRECTIONS.map((direction) => result[direction].bitsPerSecond / (scene.mbps[direction] * 1e6) - 1);
   const off = Math.max(...offs.map(Math.abs));
-  const told = `${offs.map((each) => `${(each * 100).toFixed(1)}%`).join(' and ')} off, with [${result.warnings}]`;
-  return { ...result, link, off, told, tookMs: link.nowMs(), uploadedBytes: link.uploadedBytes };
+  const warnings = result.warnings.map(({ code }) => code);
+  const told = `${offs.map((each) => `${(each * 100).toFixed(1)}%`).join(' and ')} off, with [${warnings}]`;
+  return { ...result, warnings, link, off, told, tookMs: link.nowMs(), uploadedBytes: link.uploadedBytes };
 }
 
 /**
@@ -32,17 +32,17 @@ async function play(scene: Scene, options: RunOptions = {}) {
  * what did cross. `excuses` are the warnings that the scene has a cause for.
  */
 function assertHonest(played: Awaited<ReturnType<typeof play>>, scene: Scene, direction: Direction, excuses: string[]) {
-  const { bitsPerSecond, seconds, warnings } = played[direction];
+  const { bitsPerSecond, omittedSeconds, seconds, warnings } = played[direction];
   const share = bitsPerSecond / (scene.mbps[direction] * 1e6);
-  const [least, most] = played.link.carriedOver(direction, seconds);
-  const told = `${played.told}; the ${direction} read ${bitsPerSecond}, and ${least} to ${most} crossed`;
+  const { carried } = played.link.ratesBetween(direction, omittedSeconds, omittedSeconds + seconds);
+  const told = `${played.told}; the ${direction} read ${bitsPerSecond}, and ${carried} crossed`;
   const causes = warnings.filter((code) => code !== 'buffered');
   assert.deepEqual(
     causes.filter((code) => !excuses.includes(code)),
     [],
     told,
   );
-  const isExcused = causes.length > 0 && bitsPerSecond >= 0.9 * least && bitsPerSecond <= 1.1 * most;
+  const isExcused = causes.length > 0 && bitsPerSecond >= 0.9 * carried && bitsPerSecond <= 1.1 * carried;
   assert.ok(share <= 1.1 && (share >= 0.9 || isExcused), told);
 }
 

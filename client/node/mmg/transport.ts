@@ -60,7 +60,7 @@ export class MmgTransport implements Transport {
     return {
       streams: { most: MAX_STREAMS, warning: 'few-streams' },
       connectionBytes: this.#sizes[direction].mostBytes,
-      goesByFits: direction === 'upload' && !this.#uploads.areLive,
+      isStopAndWait: direction === 'upload' && !this.#uploads.areLive,
     };
   }
 

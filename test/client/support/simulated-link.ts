@@ -5,11 +5,20 @@
 import { SpeedTestError, type FailureReason } from '../../../client/measure/errors.ts';
 import { MAX_STREAMS, type Device, type Direction, type Listener } from '../../../client/measure/transport.ts';
 import type { Confirmation, Mark, Transport } from '../../../client/measure/transport.ts';
+import { Random, type Line } from './lines.ts';
 
 export interface Scene {
   mbps: Record<Direction, number>;
   roundTripMs: number;
   queueMs: number;
+  /** Gives each direction its changing rate. The queue's size in bytes stays that of `mbps`. */
+  line?(direction: Direction): Line;
+  /** Somebody else's connections, in each direction. Times are from its first transfer. */
+  competitor?: { atMs: number; forMs: number; streams: number };
+  /** The most that is added to a ping at random. */
+  jitterMs?: number;
+  /** Whether pings bypass the queue. */
+  hasFairQueue?: boolean;
   /** Of packets. */
   lossShare?: number;
   /** `rate` ignores random loss and keeps a short queue, like BBR. `loss` fills the queue and backs off, like CUBIC. */
@@ -34,6 +43,7 @@ const PACKET_BYTES = 1448;
 const MAX_WINDOW_BYTES = 3e6;
 const MAX_TRANSFER_BYTES = 256e6;
 const SERVER_TIMEOUT_MS = 15_000;
+const LEAST_RESEND_MS = 200;
 const GIVE_UP_MS = 600_000;
 
 interface Flow {
@@ -46,6 +56,10 @@ interface Flow {
   heldBytes: number;
   heldUntilMs: number;
   isStarved?: boolean;
+  /** In an outage: when it next tries, and how long it then waits. */
+  resend?: { atMs: number; waitMs: number };
+  /** Set if it is a competitor's. */
+  endsAtMs?: number;
   deliver(bytes: number): void;
   end(error?: unknown): void;
 }
@@ -53,7 +67,6 @@ interface Flow {
 export class SimulatedLink implements Transport, Device {
   readonly label = 'the simulated server';
   readonly pingBytes = 0;
-  readonly trustedBitsPerSecond = Infinity;
   readonly #scene: Scene;
   readonly #flows = new Set<Flow>();
   readonly #timers = new Set<{ atMs: number; wake(): void }>();
@@ -64,14 +77,18 @@ export class SimulatedLink implements Transport, Device {
   uploadedBytes = 0;
   #nowMs = 0;
   readonly #startMs: Partial<Record<Direction, number>> = {};
-  #random: number;
+  readonly #random: Random;
+  readonly #lines: Partial<Record<Direction, Line>> = {};
+  #isDown = false;
+  /** Whether the method has something new to act on. */
+  #hasNews = true;
   wasReset = false;
-  /** The bytes that crossed in each step, from a direction's first transfer to its last. */
-  readonly #carried: Record<Direction, number[]> = { download: [], upload: [] };
+  /** At each step, the test's bytes that had crossed so far, and those that the line would have carried for it. */
+  readonly #totals = { download: [{ carried: 0, offered: 0 }], upload: [{ carried: 0, offered: 0 }] };
 
   constructor(scene: Scene) {
     this.#scene = scene;
-    this.#random = scene.seed;
+    this.#random = new Random(~scene.seed);
   }
 
   get #loadedMs(): number {
@@ -92,32 +109,35 @@ export class SimulatedLink implements Transport, Device {
       for (const direction of ['download', 'upload'] as const) this.#move(direction);
       if (this.#isPaused) continue;
       for (const timer of [...this.#timers]) if (timer.atMs <= this.#nowMs) timer.wake();
+      if (!this.#hasNews) continue;
       await new Promise(setImmediate);
+      this.#hasNews = false;
     }
     return work;
   }
 
-  /** The least and the greatest mean rate that the link carried over any `seconds` of a direction. */
-  carriedOver(direction: Direction, seconds: number): [number, number] {
-    const totals = [0];
-    for (const bytes of this.#carried[direction]) totals.push(totals.at(-1)! + (bytes ?? 0));
-    const steps = Math.min(Math.round((seconds * 1000) / STEP_MS), totals.length - 1);
-    const rates = totals.slice(steps).map((total, at) => ((total - totals[at]!) * 8000) / (steps * STEP_MS));
-    return [Math.min(...rates), Math.max(...rates)];
+  /** The mean rates between two moments of a direction: what crossed for the test, and what the line had for it. */
+  ratesBetween(direction: Direction, fromSeconds: number, toSeconds: number): { carried: number; offered: number } {
+    const stepAt = (seconds: number) => Math.round((this.#startMs[direction]! + seconds * 1000) / STEP_MS);
+    const [from, to] = [stepAt(fromSeconds), stepAt(toSeconds)];
+    const totals = this.#totals[direction];
+    const rateOf = (what: 'carried' | 'offered') =>
+      ((totals[to]![what] - totals[from]![what]) * 8000) / ((to - from) * STEP_MS);
+    return { carried: rateOf('carried'), offered: rateOf('offered') };
   }
 
   nowMs = () => this.#nowMs;
   wasBusy = () => this.#scene.limit?.by === 'device-busy' && this.#flows.size > 0;
   limits = (direction: Direction) => ({
     streams: { most: MAX_STREAMS, warning: 'few-streams' as const },
-    connectionBytes: Infinity,
-    goesByFits: direction === 'upload' && this.#scene.uploads !== 'live',
+    isStopAndWait: direction === 'upload' && this.#scene.uploads !== 'live',
   });
 
   sleep(ms: number, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve) => {
       if (signal?.aborted) return resolve();
       const wake = () => {
+        this.#hasNews = true;
         this.#timers.delete(timer);
         signal?.removeEventListener('abort', wake);
         resolve();
@@ -129,7 +149,10 @@ export class SimulatedLink implements Transport, Device {
   }
 
   async ping(signal: AbortSignal, listener?: Listener): Promise<number> {
-    const [sentMs, roundTripMs] = [this.#nowMs, this.#loadedMs];
+    const { hasFairQueue, jitterMs = 0 } = this.#scene;
+    const sentMs = this.#nowMs;
+    const roundTripMs = (hasFairQueue ? this.#scene.roundTripMs : this.#loadedMs) + this.#random.uniform(0, jitterMs);
+    for (let waitMs = LEAST_RESEND_MS; this.#isDown && !signal.aborted; waitMs *= 2) await this.sleep(waitMs, signal);
     await this.sleep(roundTripMs, signal);
     signal.throwIfAborted();
     const totalOf = (cause: string) => (this.#scene.limit?.by === cause ? this.#nowMs : 0);
@@ -177,25 +200,56 @@ export class SimulatedLink implements Transport, Device {
   #transfer(direction: Direction, bytes: number, deliver: Flow['deliver'], signal: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      const flow: Flow = {
-        direction,
-        startsAtMs: this.#nowMs + 1.5 * this.#loadedMs,
+      if (this.#startMs[direction] === undefined) this.#begin(direction);
+      const flow = this.#open(direction, this.#nowMs + 1.5 * this.#loadedMs, {
         leftBytes: Math.min(bytes, this.#scene.uploads === 'live' ? Infinity : MAX_TRANSFER_BYTES),
-        windowBytes: 10 * PACKET_BYTES,
-        isSlowStart: true,
-        heldBytes: 0,
-        heldUntilMs: 0,
         deliver,
-        end: (error) => this.#flows.delete(flow) && (error ? reject(error) : resolve()),
-      };
-      this.#flows.add(flow);
+        end: (error) => {
+          this.#hasNews = true;
+          if (this.#flows.delete(flow)) (error ? reject : resolve)(error as never);
+        },
+      });
       signal.addEventListener('abort', () => flow.end(signal.reason));
     });
   }
 
+  #open(direction: Direction, startsAtMs: number, own: Pick<Flow, 'leftBytes' | 'deliver' | 'end' | 'endsAtMs'>): Flow {
+    const flow = {
+      direction,
+      startsAtMs,
+      windowBytes: 10 * PACKET_BYTES,
+      isSlowStart: true,
+      heldBytes: 0,
+      heldUntilMs: 0,
+      ...own,
+    };
+    this.#flows.add(flow);
+    return flow;
+  }
+
+  /** The line and the competitor of the last direction give way to this one's. */
+  #begin(direction: Direction): void {
+    const { line, competitor: { atMs = 0, forMs = 0, streams = 0 } = {} } = this.#scene;
+    this.#startMs[direction] = this.#nowMs;
+    this.#lines.download = undefined;
+    this.#lines[direction] = line?.(direction);
+    this.#flows.clear();
+    const theirs = { leftBytes: Infinity, endsAtMs: this.#nowMs + atMs + forMs, deliver() {}, end() {} };
+    for (let count = 0; count < streams; count++) this.#open(direction, this.#nowMs + atMs, theirs);
+  }
+
   #chance(share: number): boolean {
-    this.#random = (Math.imul(this.#random, 1664525) + 1013904223) >>> 0;
-    return this.#random / 2 ** 32 < share;
+    return this.#random.uniform() < share;
+  }
+
+  /** In an outage a connection tries again after twice as long each time, and then starts slowly. */
+  #awaitsResend(flow: Flow): boolean {
+    if (this.#isDown) flow.resend ??= { atMs: this.#nowMs, waitMs: LEAST_RESEND_MS + this.#scene.roundTripMs };
+    if (!flow.resend || this.#nowMs < flow.resend.atMs) return flow.resend !== undefined;
+    const { waitMs } = flow.resend;
+    flow.resend = this.#isDown ? { atMs: this.#nowMs + waitMs, waitMs: 2 * waitMs } : undefined;
+    [flow.windowBytes, flow.isSlowStart] = [2 * PACKET_BYTES, true];
+    return this.#isDown;
   }
 
   #starve(flows: Flow[]): void {
@@ -207,13 +261,25 @@ export class SimulatedLink implements Transport, Device {
   }
 
   #move(direction: Direction): void {
-    const { mbps, roundTripMs, queueMs, lossShare = 0, congestion, limit, reset } = this.#scene;
-    const flows = [...this.#flows].filter((flow) => flow.direction === direction && flow.startsAtMs <= this.#nowMs);
+    const { mbps, roundTripMs, lossShare = 0, congestion, limit, reset } = this.#scene;
+    const totals = { ...this.#totals[direction].at(-1)! };
+    this.#totals[direction].push(totals);
+    const line = this.#lines[direction];
+    const level = line?.(this.#nowMs - this.#startMs[direction]!, totals.carried / (mbps[direction] * 125)) ?? 1;
+    if (line) this.#isDown = level === 0;
+    const queueMs = this.#scene.queueMs / (level || 1);
+    const flows = [...this.#flows].filter(
+      (flow) =>
+        flow.direction === direction && flow.startsAtMs <= this.#nowMs && this.#nowMs < (flow.endsAtMs ?? Infinity),
+    );
     this.#starve(flows);
-    const sending = flows.filter((flow) => flow.leftBytes > 0 && flow.heldBytes < MAX_WINDOW_BYTES && !flow.isStarved);
-    const bytesPerMs = mbps[direction] * 125 * (limit?.share ?? 1);
+    const sending = flows.filter(
+      (flow) => flow.leftBytes > 0 && flow.heldBytes < MAX_WINDOW_BYTES && !flow.isStarved && !this.#awaitsResend(flow),
+    );
+    const bytesPerMs = mbps[direction] * 125 * level * (limit?.share ?? 1);
+    totals.offered += bytesPerMs * STEP_MS;
     const flightBytes = sending.reduce((sum, { windowBytes }) => sum + windowBytes, 0);
-    const wantedMs = Math.max(0, flightBytes / bytesPerMs - roundTripMs);
+    const wantedMs = Math.max(0, flightBytes / bytesPerMs - roundTripMs) || 0;
     this.#queuedMs[direction] = limit ? 0 : Math.min(queueMs, wantedMs);
     const turnMs = roundTripMs + Math.min(queueMs, wantedMs);
     const isFull = wantedMs > (congestion === 'rate' ? Math.min(queueMs, Math.max(10, roundTripMs)) : queueMs);
@@ -222,8 +288,8 @@ export class SimulatedLink implements Transport, Device {
       const bytes = Math.min(flow.leftBytes, (flow.windowBytes * STEP_MS) / (roundTripMs + wantedMs));
       flow.leftBytes -= bytes;
       flow.heldBytes += bytes;
-      const step = (this.#nowMs - (this.#startMs[direction] ??= this.#nowMs)) / STEP_MS;
-      this.#carried[direction][step] = (this.#carried[direction][step] ?? 0) + bytes;
+      if (flow.endsAtMs) totals.offered -= bytes;
+      else totals.carried += bytes;
       const isLost = this.#chance((lossShare * bytes) / PACKET_BYTES);
       const backsOff =
         (isFull && this.#chance(flow.isSlowStart ? 1 : STEP_MS / turnMs)) || (isLost && congestion === 'loss');
@@ -235,7 +301,7 @@ export class SimulatedLink implements Transport, Device {
       flow.windowBytes *= Math.exp(Math.min(0.7, (gain * STEP_MS) / turnMs));
       flow.windowBytes = Math.min(MAX_WINDOW_BYTES, Math.max(2 * PACKET_BYTES, flow.windowBytes));
     }
-    if (this.#isPaused) return;
+    if (this.#isPaused || this.#isDown) return;
     for (const flow of flows) {
       const isDue =
         this.#nowMs >= flow.heldUntilMs - STEP_MS && (flow.heldBytes >= PACKET_BYTES || flow.leftBytes === 0);

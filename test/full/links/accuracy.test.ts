@@ -1,18 +1,25 @@
 /** One short and one long link, for real. The links benchmark has the whole range. */
 import assert from 'node:assert/strict';
 import { describe, test, type TestContext } from 'node:test';
+import { DIRECTIONS } from '../../../client/measure/transport.ts';
 import { CpuGroup } from './support/cpu-group.ts';
 import { SERVER_ADDRESS, type Shape } from './support/link.ts';
-import { Course, describeTrial, DIRECTIONS, isNearPing, MAIN, type Client } from './support/trial.ts';
+import { Course, describeTrial, isNearPing, MAIN, type Client } from './support/trial.ts';
 
 const SHORT: Shape = { downMbps: 50, upMbps: 20, delayMs: 10, congestion: 'cubic' };
 const LONG: Shape = { downMbps: 20, upMbps: 2, delayMs: 600, queueMs: 600 };
 
-async function assertAccurate(t: TestContext, course: Course, client: Client, tolerance: number): Promise<void> {
+async function assertAccurate(
+  t: TestContext,
+  course: Course,
+  client: Client,
+  tolerance: number,
+  of: 'share' | 'shareOfGoodput' = 'share',
+): Promise<void> {
   const trial = await course.run(client);
   t.diagnostic(describeTrial(trial));
   for (const direction of DIRECTIONS)
-    assert.ok(Math.abs(trial[direction].share - 1) < tolerance && isNearPing(trial[direction]), describeTrial(trial));
+    assert.ok(Math.abs(trial[direction][of] - 1) < tolerance && isNearPing(trial[direction]), describeTrial(trial));
   assert.deepEqual(trial.warnings, []);
 }
 
@@ -34,10 +41,11 @@ test('50/20 Mbit/s at 10 ms', async (t) => {
 // Side by side, each on a link of its own, since they take long and little CPU time.
 describe('slow lines', { concurrency: true }, () => {
   for (const client of ['mmg', 'chromium-h1'] as const) {
-    for (const congestion of ['cubic', 'bbr']) {
-      test(`at 20/2 Mbit/s and 600 ms with ${congestion}, ${client} is within 5% of the link and near a ping, with no warning`, async (t) =>
-        assertAccurate(t, await createCourse(t, { ...LONG, congestion }), client, 0.05));
-    }
+    test(`at 20/2 Mbit/s and 600 ms with cubic, ${client} is within 5% of the link and near a ping, with no warning`, async (t) =>
+      assertAccurate(t, await createCourse(t, { ...LONG, congestion: 'cubic' }), client, 0.05));
+    // BBR leaves such a link idle for a second in ten.
+    test(`at 20/2 Mbit/s and 600 ms with bbr, ${client} is within 3% of the goodput and near a ping, with no warning`, async (t) =>
+      assertAccurate(t, await createCourse(t, { ...LONG, congestion: 'bbr' }), client, 0.03, 'shareOfGoodput'));
   }
 
   test('an ndt7 download whose last bytes take seconds to arrive ends with a normal close', async (t) => {

@@ -36,7 +36,8 @@ for (const direction of ['download', 'upload']) {
   test(`a cut during our client's ${direction} frees the slots, and ends it with a message`, async (t) => {
     const command = [...SPEEDFLEET, 'test', SERVER_ADDRESS, '--duration', '4', '--timeout', '5'];
     const { code, stdout, stderr } = await (await cutDuring(t, command, { protocol: 'mmg', direction })).ended;
-    assert.deepEqual([code, stdout], [1, '']);
+    assert.equal(code, 1);
+    assert.match(stdout, direction === 'download' ? /^$/ : /^Latency .*\nDownload +9\.\d+ Mbit.*\nUpload +failed\n$/);
     assert.match(
       stderr,
       /^speedfleet: .* (went silent during the \w+|is unreachable|accepts connections but is silent).* 5 s.*\n$/,
@@ -46,7 +47,7 @@ for (const direction of ['download', 'upload']) {
   test(`a cut during the page's ${direction} frees the slots, and ends it with an error`, async (t) => {
     const { stdout } = await (await cutDuring(t, PAGE, { protocol: 'http', direction })).ended;
     const result = JSON.parse(stdout);
-    assert.deepEqual([result.error.code, result[direction]], ['silent', undefined]);
+    assert.deepEqual([result.error.code, result.error.direction, result[direction]], ['silent', direction, undefined]);
   });
 
   test(`a cut during an iperf3 ${direction} frees the slots`, async (t) => {

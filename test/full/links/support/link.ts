@@ -4,9 +4,10 @@
  */
 import { execFileSync, spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
+import type { Direction, Mark } from '../../../../client/measure/transport.ts';
 import { waitFor } from '../../../support/wait.ts';
 
 export interface Shape {
@@ -20,16 +21,21 @@ export interface Shape {
   delayMs?: number;
   /** Unset means the host's. */
   congestion?: string;
+  /** A token bucket each way, as cable has: the link runs at `mbps` until it is `megabytes` ahead of its rate. */
+  burst?: { mbps: number; megabytes: number };
 }
 
 export type Side = 'server' | 'router' | 'client';
 export const SERVER_ADDRESS = '10.201.1.2';
 const SIDES = ['server', 'router', 'client'] as const;
+/** Ethernet, IPv4, and TCP with timestamps. */
+const HEADER_BYTES = 66;
 
 export class Link {
   readonly #dir = mkdtempSync(join(tmpdir(), 'speedfleet-link-'));
   readonly #children: ChildProcess[] = [];
   readonly #made: string[] = [];
+  readonly #shapers = new Map<Direction, (mbps: number) => string>();
 
   static async create(shape: Shape): Promise<Link> {
     const link = new Link();
@@ -81,6 +87,24 @@ export class Link {
     this.#drop('');
   }
 
+  /** Ends a cut. */
+  restore(): void {
+    this.#in('router', 'nft delete table ip link');
+  }
+
+  setRate(direction: Direction, mbps: number): void {
+    this.#in('router', `tc qdisc change ${this.#shapers.get(direction)!(mbps)}`);
+  }
+
+  /** Gives a function that reads how much TCP payload has reached a side's interface, and the wall clock's time. */
+  async arrivalsAt(side: Side): Promise<() => Mark> {
+    const { pid } = await this.serve(['sh', '-c', 'echo listening; exec sleep infinity'], side);
+    return () => {
+      const [, bytes, packets] = /eth0: *(\d+) +(\d+)/.exec(readFileSync(`/proc/${pid}/net/dev`, 'utf8'))!;
+      return [Date.now(), Number(bytes) - HEADER_BYTES * Number(packets)];
+    };
+  }
+
   async close(): Promise<void> {
     for (const child of this.#children) {
       // Asked only now, since it may have ended while an earlier one was awaited.
@@ -105,7 +129,7 @@ export class Link {
     execFileSync('ip', ['netns', 'exec', this.#name('router'), 'nft', rules]);
   }
 
-  async #build({ downMbps, upMbps, queueMs = 50, lossPercent, delayMs, congestion }: Shape): Promise<void> {
+  async #build({ downMbps, upMbps, queueMs = 50, lossPercent, delayMs, congestion, burst }: Shape): Promise<void> {
     for (const side of SIDES) {
       execFileSync('ip', ['netns', 'add', this.#name(side)]);
       this.#made.push(this.#name(side));
@@ -117,17 +141,19 @@ export class Link {
     const towardsClient = delayMs ? await this.#delay(delayMs) : 'client';
     this.#in('router', 'sysctl -qw net.ipv4.ip_forward=1');
     const ends = [
-      { side: 'server', subnet: 1, device: 'server', mbps: upMbps },
-      { side: 'client', subnet: 2, device: towardsClient, mbps: downMbps },
+      { side: 'server', direction: 'upload', subnet: 1, device: 'server', mbps: upMbps },
+      { side: 'client', direction: 'download', subnet: 2, device: towardsClient, mbps: downMbps },
     ] as const;
-    for (const { side, subnet, device, mbps } of ends) {
+    for (const { side, direction, subnet, device, mbps } of ends) {
       // A burst of 20 ms lets the shaper make up for a late timer, as on a virtual machine. It is 0.25% of a test.
-      const shaper = `tbf rate ${mbps}mbit burst ${Math.max(1600, mbps * 2500)} latency ${queueMs}ms`;
-      this.#in(
-        'router',
-        `ip address add 10.201.${subnet}.1/24 dev ${device}`,
-        `tc qdisc add dev ${device} root ${shaper}`,
-      );
+      const slackOf = (rate: number) => Math.max(1600, rate * 2500);
+      const bucketOf = (rate: number) =>
+        burst
+          ? `burst ${burst.megabytes * 1e6} peakrate ${burst.mbps}mbit mtu ${slackOf(burst.mbps)} limit ${burst.mbps * 125 * queueMs}`
+          : `burst ${slackOf(rate)} latency ${queueMs}ms`;
+      const shaper = (rate: number) => `dev ${device} root tbf rate ${rate}mbit ${bucketOf(rate)}`;
+      this.#shapers.set(direction, shaper);
+      this.#in('router', `ip address add 10.201.${subnet}.1/24 dev ${device}`, `tc qdisc add ${shaper(mbps)}`);
       // Offloading would have the router drop and shape 64 KiB at a time. At 1 Gbit/s the cores need it.
       const segments = Math.max(downMbps, upMbps) < 1000 ? ' gso_max_segs 1' : '';
       this.#in(

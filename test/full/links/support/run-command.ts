@@ -1,7 +1,12 @@
 /** As run-page.ts, for the command's library. Usage: run-command.ts OPTIONS_AS_JSON */
-import { measure, type MeasureOptions } from '../../../../client/index.ts';
+import { measure, type MeasureOptions, type Trace } from '../../../../client/index.ts';
 
-const lastRateAtMs: Record<string, number> = {};
-const options = JSON.parse(process.argv[2]!) as MeasureOptions;
-const result = await measure({ ...options, proxy: '', onProgress: ({ phase }) => (lastRateAtMs[phase] = Date.now()) });
-console.log(JSON.stringify({ ...result, lastRateAtMs }));
+const firstRateAtMs: Record<string, number> = {};
+let trace: Trace | undefined;
+const result = await measure({
+  ...(JSON.parse(process.argv[2]!) as MeasureOptions),
+  proxy: '',
+  onProgress: ({ phase }) => (firstRateAtMs[phase] ??= Date.now()),
+  onTrace: (recorded) => (trace = recorded),
+});
+console.log(JSON.stringify({ ...result, firstRateAtMs, trace }));

@@ -1,6 +1,6 @@
 /**
- * Runs the test page once and prints its result, so that it can be run inside a network namespace. `lastRateAtMs` is
- * added: when each direction last showed a rate. Usage: run-page.ts URL [chromium | firefox | playwright]
+ * Runs the test page once and prints its result, so that it can be run inside a network namespace. `firstRateAtMs` is
+ * added: when each direction first showed a rate. Usage: run-page.ts URL [chromium | firefox | playwright]
  */
 import type { TestContext } from 'node:test';
 import { launchBrowser, runPage } from '../../../clients/support/browser.ts';
@@ -8,12 +8,12 @@ import { launchBrowser, runPage } from '../../../clients/support/browser.ts';
 const [url, engine] = process.argv.slice(2) as [string, string?];
 
 const script = `{
-  const lastRateAtMs = {};
-  window.noted = { lastRateAtMs };
-  new MutationObserver(() => {
-    const step = /^Measuring (download|upload)/.exec(document.querySelector('#status').textContent)?.[1];
-    if (step) lastRateAtMs[step] = Date.now();
-  }).observe(document.querySelector('#scale'), { childList: true });
+  const firstRateAtMs = {};
+  window.noted = { firstRateAtMs };
+  for (const direction of ['download', 'upload']) {
+    const time = document.querySelector('#' + direction + '-curve .time');
+    new MutationObserver(() => time.textContent && (firstRateAtMs[direction] ??= Date.now())).observe(time, { childList: true });
+  }
 }`;
 
 if (engine === 'chromium' || engine === 'firefox') {

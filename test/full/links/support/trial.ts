@@ -1,15 +1,20 @@
 /** One of our clients, with its default options, on a link of known speed and with a ping beside it. */
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import type { DirectionResult, Trace } from '../../../../client/index.ts';
 import { median } from '../../../../client/measure/statistics.ts';
-import type { Direction } from '../../../../client/measure/transport.ts';
+import { DIRECTIONS, type Direction, type Mark } from '../../../../client/measure/transport.ts';
+import { urlWith } from '../../../clients/support/browser.ts';
 import { issueCertificate } from '../../../support/certificate.ts';
 import { Link, SERVER_ADDRESS, type Shape } from './link.ts';
 
 export const MAIN = join(import.meta.dirname, '../../../../cli/main.ts');
 /** What is left of an Ethernet link after the headers. */
 export const PAYLOAD_SHARE = 1448 / 1514;
-export const DIRECTIONS = ['download', 'upload'] as const;
+/** From a direction's start until its first rate is shown. */
+const FIRST_RATE_MS = 100;
+/** More than the page, and more between two looks than the pings and acknowledgements of the other direction. */
+const [PAGE_BYTES, FLOWING_BYTES] = [200_000, 20_000];
 
 /** Browsers speak HTTP/1.1 to the plain port, and HTTP/2 over TLS. `playwright` is a Chromium that a script watches. */
 export const CLIENTS = [
@@ -25,28 +30,38 @@ export const CLIENTS = [
 ] as const;
 export type Client = (typeof CLIENTS)[number];
 
-export interface Reading {
+export interface Reading extends Omit<DirectionResult, 'loadedLatencyMs'> {
   /** The rate, as a share of what the link carries. */
   share: number;
+  /** The same, of the payload that reached the receiver's interface in the measured time. */
+  shareOfGoodput: number;
+  /** That payload by time, from the direction's start. */
+  arrivals: Mark[];
   loadedMs: number;
   /** The ping's median in the same time. */
   pingMs: number;
-  streams: number;
 }
 
 export interface Trial extends Record<Direction, Reading> {
   warnings: string[];
-  /** From the client's launch to its last rate. */
+  /** From the client's launch to the end of the upload's measured time. */
   seconds: number;
+  /** Only the command gives it. */
+  trace?: Trace;
 }
 
-interface Printed extends Record<
-  Direction,
-  Record<'bitsPerSecond' | 'seconds' | 'streams', number> & { loadedMs?: number; loadedLatencyMs?: number }
-> {
+interface Printed extends Record<Direction, DirectionResult & { loadedMs?: number }> {
   warnings: (string | { code: string })[];
   error?: unknown;
-  lastRateAtMs: Record<Direction, number>;
+  firstRateAtMs: Record<Direction, number>;
+  trace?: Trace;
+}
+
+interface TrialOptions {
+  durationSeconds?: number;
+  /** For the command. */
+  streams?: number;
+  onStart?(direction: Direction): void;
 }
 
 export class Course {
@@ -82,19 +97,33 @@ export class Course {
     }
   }
 
-  async run(client: Client, launcher: string[] = []): Promise<Trial> {
+  /** `onStart` is called once a direction's payload flows, for a scene that changes the link. */
+  async run(client: Client, { durationSeconds, streams, onStart }: TrialOptions = {}): Promise<Trial> {
     const { downMbps, upMbps } = this.#shape;
     const interval = Math.min(downMbps, upMbps) < 2 ? '0.7' : '0.11';
     const ping = this.link.spawn('client', ['ping', '-D', '-n', '-s', '16', '-i', interval, SERVER_ADDRESS]);
     let pings = '';
     ping.stdout!.on('data', (text: Buffer) => (pings += text.toString()));
+    const meters = { download: await this.link.arrivalsAt('client'), upload: await this.link.arrivalsAt('server') };
+    const arrivals = { download: [meters.download()], upload: [meters.upload()] };
+    const waiting = [...DIRECTIONS];
+    const meter = setInterval(() => {
+      for (const direction of DIRECTIONS) {
+        const [marks, mark] = [arrivals[direction], meters[direction]()];
+        const isFlowing = mark[1] - marks.at(-1)![1] > FLOWING_BYTES && mark[1] - marks[0]![1] > PAGE_BYTES;
+        marks.push(mark);
+        if (!isFlowing || waiting[0] !== direction) continue;
+        waiting.shift();
+        onStart?.(direction);
+      }
+    }, 20);
     const startMs = Date.now();
     const { code, stdout, stderr } = await this.link.run('client', [
-      ...launcher,
       process.execPath,
-      ...this.#commandOf(client),
+      ...this.#commandOf(client, { durationSeconds, streams }),
     ]);
     ping.kill();
+    clearInterval(meter);
     const printed = code === 0 ? (JSON.parse(stdout) as Printed) : undefined;
     if (!printed || printed.error) throw new Error(`${client} failed: ${stderr}${stdout}`);
 
@@ -102,30 +131,36 @@ export class Course {
       ([, at, ms]) => [Number(at) * 1000, Number(ms)] as const,
     );
     const read = (direction: Direction, mbps: number): Reading => {
-      const { bitsPerSecond, seconds, streams, loadedMs, loadedLatencyMs } = printed[direction];
-      const endMs = printed.lastRateAtMs[direction];
-      const beside = samples.filter(([atMs]) => atMs > endMs - seconds * 1000 && atMs <= endMs);
+      const { loadedLatencyMs, loadedMs = loadedLatencyMs, ...found } = printed[direction];
+      const beganMs = printed.firstRateAtMs[direction] - FIRST_RATE_MS;
+      const fromMs = beganMs + found.omittedSeconds * 1000;
+      const isMeasured = ([atMs]: readonly number[]) => atMs! > fromMs && atMs! <= fromMs + found.seconds * 1000;
+      const measured = arrivals[direction].filter(isMeasured);
+      const [first, last] = [measured[0]!, measured.at(-1)!];
       return {
-        share: bitsPerSecond / (mbps * 1e6 * PAYLOAD_SHARE),
-        loadedMs: loadedMs ?? loadedLatencyMs ?? NaN,
-        pingMs: median(beside.map(([, ms]) => ms)),
-        streams,
+        ...found,
+        share: found.bitsPerSecond / (mbps * 1e6 * PAYLOAD_SHARE),
+        shareOfGoodput: found.bitsPerSecond / (((last[1] - first[1]) * 8000) / (last[0] - first[0])),
+        arrivals: arrivals[direction].map(([atMs, bytes]) => [atMs - beganMs, bytes]),
+        loadedMs,
+        pingMs: median(samples.filter(isMeasured).map(([, ms]) => ms)),
       };
     };
     return {
       download: read('download', downMbps),
       upload: read('upload', upMbps),
       warnings: printed.warnings.map((warning) => (typeof warning === 'string' ? warning : warning.code)),
-      seconds: (printed.lastRateAtMs.upload - startMs) / 1000,
+      seconds: (printed.firstRateAtMs.upload - startMs) / 1000 + printed.upload.omittedSeconds + printed.upload.seconds,
+      trace: printed.trace,
     };
   }
 
-  #commandOf(client: Client): string[] {
+  #commandOf(client: Client, chosen: TrialOptions): string[] {
     const url = `${client === 'https' || client.endsWith('-h2') ? 'https' : 'http'}://${SERVER_ADDRESS}:8080/`;
     const [engine, version] = client.split('-') as [string, string?];
-    if (version) return [join(import.meta.dirname, 'run-page.ts'), url, engine];
+    if (version) return [join(import.meta.dirname, 'run-page.ts'), urlWith(url, chosen), engine];
     const options = client === 'mmg' ? { host: SERVER_ADDRESS } : { url, ca: this.#certificate };
-    return [join(import.meta.dirname, 'run-command.ts'), JSON.stringify(options)];
+    return [join(import.meta.dirname, 'run-command.ts'), JSON.stringify({ ...options, ...chosen })];
   }
 }
 
@@ -134,8 +169,8 @@ export const isNearPing = ({ loadedMs, pingMs }: Reading): boolean =>
 
 export function describeTrial(trial: Trial): string {
   const parts = DIRECTIONS.map((direction) => {
-    const { share, loadedMs, pingMs, streams } = trial[direction];
-    return `${direction} ${(share * 100).toFixed(1)}% on ${streams}, ${loadedMs.toFixed(0)} ms (ping ${pingMs.toFixed(0)})`;
+    const { share, shareOfGoodput, loadedMs, pingMs, streams } = trial[direction];
+    return `${direction} ${(share * 100).toFixed(1)}% (${(shareOfGoodput * 100).toFixed(1)}% of goodput) on ${streams}, ${loadedMs.toFixed(0)} ms (ping ${pingMs.toFixed(0)})`;
   });
   return [...parts, `${trial.seconds.toFixed(0)} s`, ...trial.warnings].join('; ');
 }

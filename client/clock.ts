@@ -1,4 +1,4 @@
-import type { Device } from './transport.ts';
+import type { Device } from './measure/transport.ts';
 
 /** The wall clock is stepped by less than this when it is merely corrected. */
 const SLEPT_ABOVE_MS = 2000;

@@ -1,0 +1,67 @@
+/** Which warnings a direction ends with: what the line did, causes beside it, and symptoms where no cause is known. */
+import { uncertainBytesAt } from './byte-timeline.ts';
+import { hadQueue, intervalMs } from './loaded-latency.ts';
+import { PAUSE_MS } from './pause-detector.ts';
+import { serverBottlenecks } from './server-load.ts';
+import { stallsOf } from './stalls.ts';
+import { median, steps, sum } from './statistics.ts';
+import { fillOf, isAtStreamLimit, rampMs } from './streams-wanted.ts';
+import type { Throughput } from './throughput.ts';
+import { lengthOf, type DirectionTrace } from './trace.ts';
+import type { WarningCode } from './warnings.ts';
+
+/** Of the rate. A steady line's fast intervals are within this of its mean, and TCP's dips go twice as far below. */
+const STEADY = 0.07;
+/** BBR empties its path for about two round trips in this time. */
+const BBR_CYCLE_MS = 10_000;
+/** Of the time. With less, the device had time to catch up. */
+const BUSY_SHARE = 0.5;
+
+/** `varying` if the rate changed by more than TCP and the count explain, and `unsettled` if that cannot be told. */
+function unsteadinessOf(trace: DirectionTrace, found: Throughput): 'varying' | 'unsettled' | undefined {
+  const { bitsPerSecond: rate, low, high, window } = found;
+  // Uploads that stop and wait leave a long path idle for much of an interval, and only a queue shows that they did not.
+  const leavesGaps = trace.limits.isStopAndWait && rampMs(trace) > intervalMs(trace) / 2;
+  if (leavesGaps && !hadQueue(trace, ...window)) return 'unsettled';
+  const blur = (8000 * median(steps(...window, 20).map((atMs) => uncertainBytesAt(trace, atMs)))) / intervalMs(trace);
+  const leeway = rate * (STEADY + (2 * trace.idle.idleMs) / BBR_CYCLE_MS) + Math.min(blur, rate * STEADY);
+  if (found.isLongEnough && (high > rate + leeway || low < rate - 2 * leeway)) return 'varying';
+  return found.margin > leeway ? 'unsettled' : undefined;
+}
+
+/** Whether the link may carry more than it did, had the streams been given more time. */
+export function isStillRising(trace: DirectionTrace, found: Throughput): boolean {
+  if (found.isWarmingUp) return true;
+  const fill = hadQueue(trace, ...found.window) || stallsOf(trace).length > 0 ? 'full' : fillOf(trace);
+  if (fill === 'fallen') return !found.burst && unsteadinessOf(trace, found) !== 'varying';
+  return fill === 'unknown' || (fill === 'not-full' && !isAtStreamLimit(trace));
+}
+
+function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean): WarningCode[] {
+  const causes: WarningCode[] = serverBottlenecks(trace);
+  const isBusy = trace.busyMs > BUSY_SHARE * trace.elapsedMs;
+  const isTooFast = found.bitsPerSecond > (trace.trustedBitsPerSecond ?? Infinity) && !hadQueue(trace, ...found.window);
+  if (isBusy || (isTooFast && causes.length === 0)) causes.push('device-busy');
+  const tellingMs = isBusy ? PAUSE_MS.long : isSettled ? PAUSE_MS.telling : 0;
+  return sum(trace.pauses.map(lengthOf)) > tellingMs ? [...causes, 'paused'] : causes;
+}
+
+/** Who to blame, if more streams might have given more and there could be none. */
+function streamLimitOf(trace: DirectionTrace, { window }: Throughput): WarningCode | undefined {
+  if (hadQueue(trace, ...window) || !isAtStreamLimit(trace) || fillOf(trace) !== 'not-full') return undefined;
+  const { most, warning } = trace.limits.streams;
+  return trace.fixedStreams === undefined && trace.streams.length >= most ? warning : 'few-streams';
+}
+
+export function warningsOf(trace: DirectionTrace, found: Throughput): WarningCode[] {
+  const isStalled = stallsOf(trace).length > 0;
+  const events: WarningCode[] = isStalled ? ['stalled'] : found.burst ? ['burst'] : [];
+  const doubt = isStillRising(trace, found) ? 'unsettled' : unsteadinessOf(trace, found);
+  const symptoms = isStalled
+    ? []
+    : ([doubt, streamLimitOf(trace, found)] as const).filter((code) => code !== undefined);
+  const causes = causesOf(trace, found, doubt === undefined);
+  if (causes.length === 0) return [...trace.warnings, ...events, ...symptoms];
+  // A held upload, an unsteady rate or too few streams are as likely to follow from these.
+  return [...new Set([...trace.warnings.filter((code) => code !== 'buffered'), ...causes, ...events])];
+}

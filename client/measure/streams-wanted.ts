@@ -1,0 +1,130 @@
+/** How many streams a path needs. One connection cannot fill a long or lossy path, however long it runs. */
+import { isOpen, knownUntilMs, lastArrivalMs, rateBetween, totalBytes } from './byte-timeline.ts';
+import { hadQueue, intervalMs, latencyBetween, showsQueue } from './loaded-latency.ts';
+import { deadlineMs, LEAST_MS } from './time-limits.ts';
+import { countedSinceMs, type DirectionTrace } from './trace.ts';
+import { FIRST_STREAMS } from './transport.ts';
+
+/** From a stream's first byte until it is up to speed. Uploads that stop and wait must grow in size too. */
+const RAMP_ROUND_TRIPS = { usual: 8, stopAndWait: 24 };
+/** The least time between two counts of streams whose rates are compared. */
+const LEAST_STEP_MS = 600;
+/** More streams for less gain than this means that the link is full, behind a queue that our pings bypass. */
+const LEAST_GAIN = 1.15;
+/** Bytes in flight on a connection. Below four packets its window does not hold it back. Linux's ends at 2 to 3 MB. */
+const FLIGHT_BYTES = { least: 6000, most: 1.5e6 };
+/** A connection should live so many round trips, or its slow start shows in the rate. */
+const LEAST_LIFE_ROUND_TRIPS = 100;
+/** On a short path the first streams are enough. On a long one a loss holds back seconds of payload. */
+const PATH_MS = { short: 1, long: 200 };
+/** A line under this rate that keeps so deep a queue is filled by one stream. */
+const SLOW_LINE = { bitsPerSecond: 1e6, queueMs: 100, withinMs: 3000 };
+
+/** Streams that were opened together. */
+interface Step {
+  openedMs: number;
+  /** When the last of them was past its slow start. Infinity while one has moved nothing. */
+  warmMs: number;
+  /** The rate just before them, and just after their slow start, if that is known yet. */
+  before: number;
+  after: number | undefined;
+}
+
+const knownMs = (trace: DirectionTrace): number => knownUntilMs(trace, intervalMs(trace) / 2);
+export const rampMs = ({ idle, limits }: DirectionTrace): number =>
+  idle.idleMs * RAMP_ROUND_TRIPS[limits.isStopAndWait ? 'stopAndWait' : 'usual'];
+const halfStepMs = (trace: DirectionTrace): number => Math.max(LEAST_STEP_MS / 2, rampMs(trace) / 4);
+const rateBefore = (trace: DirectionTrace, atMs: number): number => rateBetween(trace, atMs - halfStepMs(trace), atMs);
+
+function stepsOf(trace: DirectionTrace): Step[] {
+  const movingAtMs = new Map<number, number>();
+  for (const stream of trace.streams) {
+    const [openedMs, firstMs = isOpen(stream) ? Infinity : 0] = [stream.marks[0]![0], stream.marks[1]?.[0]];
+    movingAtMs.set(openedMs, Math.max(movingAtMs.get(openedMs) ?? openedMs, firstMs));
+  }
+  return [...movingAtMs].map(([openedMs, movingMs]) => {
+    const warmMs = movingMs + rampMs(trace);
+    const judgedMs = Math.max(warmMs, openedMs + LEAST_STEP_MS);
+    const after = judgedMs <= knownMs(trace) ? rateBefore(trace, judgedMs) : undefined;
+    return { openedMs, warmMs, before: rateBefore(trace, openedMs), after };
+  });
+}
+
+/** When the streams that the link needed were up to speed. Those that were added to a full link change nothing. */
+export function rampUpEndMs(trace: DirectionTrace, openedBeforeMs: number): number {
+  const wasNeeded = ({ openedMs, before, after = Infinity }: Step): boolean =>
+    openedMs === 0 ||
+    (openedMs < openedBeforeMs && after > LEAST_GAIN * before && !hadQueue(trace, openedMs / 2, openedMs));
+  const { openedMs = 0, warmMs = 0 } = stepsOf(trace).findLast(wasNeeded) ?? {};
+  // A browser opens its connections one by one, and on a slow line one may get no turn. A queue does without them.
+  const soonestMs = openedMs + 1.5 * rampMs(trace);
+  return hadQueue(trace, soonestMs, trace.elapsedMs) ? Math.min(warmMs, soonestMs) : warmMs;
+}
+
+/** Without those that the server refused. */
+export const streamCount = ({ streams }: DirectionTrace): number =>
+  streams.filter((stream) => isOpen(stream) || stream.marks.length > 1).length;
+
+/**
+ * What the pings and the last streams' gain say of the link. `unknown`: those streams have not had their time. `fallen`:
+ * they gained nothing, but the rate has dropped since, so either the line changed or they met a slow start's peak.
+ */
+export function fillOf(trace: DirectionTrace): 'full' | 'unknown' | 'not-full' | 'fallen' {
+  const { idle, limits, streams } = trace;
+  if (idle.idleMs < PATH_MS.short) return 'full';
+  const [{ openedMs, before, after }, untilMs] = [stepsOf(trace).at(-1)!, knownMs(trace)];
+  const sinceMs = Math.max(openedMs, countedSinceMs(trace));
+  const halfwayMs = Math.min(untilMs - halfStepMs(trace), (sinceMs + untilMs) / 2);
+  const rate = rateBetween(trace, halfwayMs, untilMs);
+  const bytesPerMs = rate / 8000 / Math.max(1, streamCount(trace) - (limits.sharingStreams ?? 1) + 1);
+  const lifeMs = Math.min(LEAST_LIFE_ROUND_TRIPS * idle.idleMs, deadlineMs(trace) - rampMs(trace));
+  if (bytesPerMs * lifeMs > (limits.connectionBytes ?? Infinity) && !isAtStreamLimit(trace)) return 'not-full';
+  if (hadQueue(trace, halfwayMs, trace.elapsedMs)) return 'full';
+  if (bytesPerMs * idle.idleMs > FLIGHT_BYTES.most) return 'not-full';
+  if (after === undefined || untilMs < sinceMs + LEAST_STEP_MS || trace.pings.length === 0) return 'unknown';
+  if (bytesPerMs * idle.idleMs < FLIGHT_BYTES.least || lastArrivalMs(trace) < untilMs) return 'full';
+  if (streams.length <= FIRST_STREAMS || openedMs === 0 || after > LEAST_GAIN * before) return 'not-full';
+  return LEAST_GAIN * rate < before ? 'fallen' : 'full';
+}
+
+/** Whether the user, the server or a proxy allows no further stream. */
+export const isAtStreamLimit = (trace: DirectionTrace): boolean =>
+  trace.fixedStreams !== undefined ||
+  streamCount(trace) < trace.streams.length ||
+  trace.streams.length >= trace.limits.streams.most;
+
+/**
+ * Several streams overflow the queue of a slow line or a long path, and what TCP then holds back blurs the count. So one
+ * goes first where there is time for that, and stays alone for as long as it fills such a link.
+ */
+function isOneEnough(trace: DirectionTrace): boolean {
+  const { idle, durationMs = Infinity, limits, elapsedMs, pings } = trace;
+  if (durationMs < LEAST_MS * Math.max(1 / 2, idle.idleMs / PATH_MS.long) || limits.isStopAndWait) return false;
+  if (trace.streams.length === 0) return true;
+  if (idle.idleMs >= PATH_MS.long) {
+    const [rate, earlier] = [0, halfStepMs(trace)].map((agoMs) => rateBefore(trace, knownMs(trace) - agoMs));
+    // The pings tell of a queue only some round trips after the slow start has built it.
+    const isFilling = rate! > LEAST_GAIN * earlier! || showsQueue(idle, pings.at(-1)?.[1] ?? 0);
+    return fillOf(trace) !== 'not-full' || (isFilling && (rate! / 8000) * idle.idleMs < FLIGHT_BYTES.most);
+  }
+  // Over a shorter time, a shaper's first packets would pass for a fast line.
+  if (totalBytes(trace) * 8000 > SLOW_LINE.bitsPerSecond * Math.max(elapsedMs, LEAST_STEP_MS)) return false;
+  // No answer yet may mean a very deep queue.
+  if (elapsedMs < SLOW_LINE.withinMs || pings.length === 0) return true;
+  return latencyBetween(trace, 0, elapsedMs) - idle.idleMs >= SLOW_LINE.queueMs;
+}
+
+/** How many streams should have been opened by now. */
+export function streamsWanted(trace: DirectionTrace): number {
+  const opened = trace.streams.length;
+  if (trace.fixedStreams !== undefined) return trace.fixedStreams;
+  const [isLong, { most }] = [trace.idle.idleMs >= PATH_MS.long, trace.limits.streams];
+  // On a long path the lone stream has taken the time of a step.
+  const first = Math.min(most, FIRST_STREAMS * (isLong && opened > 0 ? 2 : 1));
+  if (opened < FIRST_STREAMS) return isOneEnough(trace) ? 1 : first;
+  // Later ones would leave too little time to measure in.
+  if (trace.elapsedMs > (2 / 3) * deadlineMs(trace)) return opened;
+  if (isAtStreamLimit(trace) || ['full', 'unknown'].includes(fillOf(trace))) return opened;
+  // Merely twice as many may gain nothing over the peak of the first ones' slow start.
+  return Math.min(most, 4 * opened);
+}
