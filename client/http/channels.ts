@@ -97,6 +97,21 @@ class Uploader {
   }
 }
 
+/** Says whether a WebSocket opened. It carries nothing. */
+export function openAndClose(web: Web, path: string, signal: AbortSignal): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const channel = web.openChannel(path, {
+      onOpen: () => resolve(true),
+      onMessage() {},
+      onClose: () => resolve(false),
+    });
+    signal.addEventListener('abort', () => {
+      reject(signal.reason as Error);
+      channel.close();
+    });
+  });
+}
+
 /** Moves payload until the signal is aborted. Resolves only if it did not open or gave way, and says which. */
 export function transferOverChannel(web: Web, plan: ChannelPlan): Promise<'unopened' | 'gave-way'> {
   const { direction, listener, signal } = plan;

@@ -6,7 +6,7 @@ import { FIRST_STREAMS, MAX_STREAMS } from '../measure/transport.ts';
 import type { Confirmation, Direction, Limits, Listener, Transport } from '../measure/transport.ts';
 import type { WarningCode } from '../measure/warnings.ts';
 import { Api } from './api.ts';
-import { transferOverChannel } from './channels.ts';
+import { openAndClose, transferOverChannel } from './channels.ts';
 import { MAX_REQUEST_BYTES, Posts } from './posts.ts';
 import type { Web } from './web.ts';
 
@@ -32,6 +32,7 @@ export class HttpTransport implements Transport {
   #requests = 0;
   #uploadsAre: 'cheaper-as-requests' | 'hindered-as-requests' | undefined;
   #givenWay = 0;
+  #isOpeningForPing = false;
   /** Unset until one has opened or failed. */
   #hasChannels: boolean | undefined;
 
@@ -67,6 +68,17 @@ export class HttpTransport implements Transport {
     this.#roundTripMs = await this.#api.ping(signal);
     this.#leastRoundTripMs = Math.min(this.#leastRoundTripMs, this.#roundTripMs);
     return this.#roundTripMs;
+  }
+
+  /** A browser may have one connection for all its pings, but gives each WebSocket its own. It slows down many that fail. */
+  async freshPing(outer: AbortSignal): Promise<number> {
+    if (!this.#web.hasFewConnections || this.#hasChannels === false || this.#isOpeningForPing)
+      return this.#api.ping(outer);
+    const startMs = performance.now();
+    this.#isOpeningForPing = true;
+    const opening = scoped(outer, (signal) => openAndClose(this.#web, this.#api.pathOf('upload'), signal));
+    const hasOpened = await opening.finally(() => (this.#isOpeningForPing = false));
+    return hasOpened ? performance.now() - startMs : this.#api.ping(outer);
   }
 
   async download(bytes: number, listener: Listener, signal: AbortSignal): Promise<void> {

@@ -5,7 +5,7 @@ import { PAUSE_MS } from './pause-detector.ts';
 import { serverBottlenecks } from './server-load.ts';
 import { stallsOf } from './stalls.ts';
 import { median, steps, sum } from './statistics.ts';
-import { fillOf, isAtStreamLimit, rampMs } from './streams-wanted.ts';
+import { fillOf, isAtStreamLimit, leavesGaps } from './streams-wanted.ts';
 import type { Throughput } from './throughput.ts';
 import { lengthOf, type DirectionTrace } from './trace.ts';
 import type { WarningCode } from './warnings.ts';
@@ -20,13 +20,12 @@ const BUSY_SHARE = 0.5;
 /** `varying` if the rate changed by more than TCP and the count explain, and `unsettled` if that cannot be told. */
 function unsteadinessOf(trace: DirectionTrace, found: Throughput): 'varying' | 'unsettled' | undefined {
   const { bitsPerSecond: rate, low, high, window } = found;
-  // Uploads that stop and wait leave a long path idle for much of an interval, and only a queue shows that they did not.
-  const leavesGaps = trace.limits.isStopAndWait && rampMs(trace) > intervalMs(trace) / 2;
-  if (leavesGaps && !hadQueue(trace, ...window)) return 'unsettled';
+  if (leavesGaps(trace) && !hadQueue(trace, ...window)) return 'unsettled';
   const blur = (8000 * median(steps(...window, 20).map((atMs) => uncertainBytesAt(trace, atMs)))) / intervalMs(trace);
-  const leeway = rate * (STEADY + (2 * trace.idle.idleMs) / BBR_CYCLE_MS) + Math.min(blur, rate * STEADY);
-  if (found.isLongEnough && (high > rate + leeway || low < rate - 2 * leeway)) return 'varying';
-  return found.margin > leeway ? 'unsettled' : undefined;
+  const leeway = rate * (STEADY + (2 * trace.idle.idleMs) / BBR_CYCLE_MS);
+  if (!found.isLongEnough) return found.margin > leeway ? 'unsettled' : undefined;
+  if (high - blur > rate + leeway || low + blur < rate - 2 * leeway) return 'varying';
+  return found.timingError > STEADY * rate ? 'unsettled' : undefined;
 }
 
 /** Whether the link may carry more than it did, had the streams been given more time. */
@@ -48,7 +47,8 @@ function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean):
 
 /** Who to blame, if more streams might have given more and there could be none. */
 function streamLimitOf(trace: DirectionTrace, { window }: Throughput): WarningCode | undefined {
-  if (hadQueue(trace, ...window) || !isAtStreamLimit(trace) || fillOf(trace) !== 'not-full') return undefined;
+  if (hadQueue(trace, ...window) || !isAtStreamLimit(trace) || leavesGaps(trace) || fillOf(trace) !== 'not-full')
+    return undefined;
   const { most, warning } = trace.limits.streams;
   return trace.fixedStreams === undefined && trace.streams.length >= most ? warning : 'few-streams';
 }

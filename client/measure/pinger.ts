@@ -10,9 +10,12 @@ const GAP_MS = { least: 100, most: 1000 };
 const PINGS_SHARE = 0.004;
 
 /** A loaded link may lose one: whether the server is there is for the transfer to tell. */
-async function ping(recording: Recording, limitMs: number): Promise<number | undefined> {
+async function ping(recording: Recording, limitMs: number, isFresh = false): Promise<number | undefined> {
+  const { transport, listener } = recording;
+  const send = (own: AbortSignal): Promise<number> =>
+    (isFresh && transport.freshPing?.(own)) || transport.ping(own, listener);
   try {
-    return await within(recording, limitMs, 'latency test', (own) => recording.transport.ping(own, recording.listener));
+    return await within(recording, limitMs, 'latency test', send);
   } catch (error) {
     if (recording.signal.aborted) return undefined;
     recording.pingError = error;
@@ -25,7 +28,7 @@ async function pingInSilence(recording: Recording): Promise<void> {
   const { trace, elapsedMs, device, signal } = recording;
   for (; !signal.aborted; await device.sleep(intervalMs(trace) / 4, signal)) {
     if (elapsedMs() - lastHeardMs(trace) <= intervalMs(trace) / 2) continue;
-    void ping(recording, intervalMs(trace)).then((ms) => ms === undefined || trace.heardAtMs.push(elapsedMs()));
+    void ping(recording, intervalMs(trace), true).then((ms) => ms === undefined || trace.heardAtMs.push(elapsedMs()));
   }
 }
 

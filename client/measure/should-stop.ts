@@ -17,7 +17,7 @@ export function shouldStop(trace: DirectionTrace): boolean {
   if (pings.length === 0 || (isSilent && streams.some(isOpen))) return false;
   if (elapsedMs >= endMs && streams.some(({ state }) => state === 'unconfirmed')) {
     // The last uploads are waited for, so that they are counted, but not for ever.
-    return elapsedMs > endMs + (durationMs ? LEAST_MS : 2 * interval) && knownUntilMs(trace, 0) > endMs / 2;
+    return elapsedMs > endMs + LEAST_MS && knownUntilMs(trace, 0) > endMs / 2;
   }
   if (arrivalMs >= endMs || !streams.some(isOpen)) return true;
   if (durationMs || arrivalMs < LEAST_MS || pings.length < LEAST_INTERVALS) return false;

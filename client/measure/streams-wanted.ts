@@ -1,12 +1,13 @@
 /** How many streams a path needs. One connection cannot fill a long or lossy path, however long it runs. */
 import { isOpen, knownUntilMs, lastArrivalMs, rateBetween, totalBytes } from './byte-timeline.ts';
 import { hadQueue, intervalMs, latencyBetween, showsQueue } from './loaded-latency.ts';
+import { stallsOf } from './stalls.ts';
 import { deadlineMs, LEAST_MS } from './time-limits.ts';
 import { countedSinceMs, type DirectionTrace } from './trace.ts';
 import { FIRST_STREAMS } from './transport.ts';
 
-/** From a stream's first byte until it is up to speed. Uploads that stop and wait must grow in size too. */
-const RAMP_ROUND_TRIPS = { usual: 8, stopAndWait: 24 };
+/** From a connection's first byte until its slow start is over. */
+const SLOW_START_ROUND_TRIPS = 8;
 /** The least time between two counts of streams whose rates are compared. */
 const LEAST_STEP_MS = 600;
 /** More streams for less gain than this means that the link is full, behind a queue that our pings bypass. */
@@ -15,8 +16,8 @@ const LEAST_GAIN = 1.15;
 const FLIGHT_BYTES = { least: 6000, most: 1.5e6 };
 /** A connection should live so many round trips, or its slow start shows in the rate. */
 const LEAST_LIFE_ROUND_TRIPS = 100;
-/** On a short path the first streams are enough. On a long one a loss holds back seconds of payload. */
-const PATH_MS = { short: 1, long: 200 };
+/** On a local path the first streams are enough. On a long one a loss holds back seconds of payload. */
+const PATH_MS = { local: 1, short: 20, long: 200 };
 /** A line under this rate that keeps so deep a queue is filled by one stream. */
 const SLOW_LINE = { bitsPerSecond: 1e6, queueMs: 100, withinMs: 3000 };
 
@@ -31,8 +32,10 @@ interface Step {
 }
 
 const knownMs = (trace: DirectionTrace): number => knownUntilMs(trace, intervalMs(trace) / 2);
-export const rampMs = ({ idle, limits }: DirectionTrace): number =>
-  idle.idleMs * RAMP_ROUND_TRIPS[limits.isStopAndWait ? 'stopAndWait' : 'usual'];
+const rampMs = ({ idle }: DirectionTrace): number => SLOW_START_ROUND_TRIPS * idle.idleMs;
+/** Uploads that stop and wait leave all but a short path idle in between. Only a queue shows that others filled it. */
+export const leavesGaps = ({ idle, limits }: DirectionTrace): boolean =>
+  !!limits.isStopAndWait && idle.idleMs > PATH_MS.short;
 const halfStepMs = (trace: DirectionTrace): number => Math.max(LEAST_STEP_MS / 2, rampMs(trace) / 4);
 const rateBefore = (trace: DirectionTrace, atMs: number): number => rateBetween(trace, atMs - halfStepMs(trace), atMs);
 
@@ -53,9 +56,8 @@ function stepsOf(trace: DirectionTrace): Step[] {
 /** When the streams that the link needed were up to speed. Those that were added to a full link change nothing. */
 export function rampUpEndMs(trace: DirectionTrace, openedBeforeMs: number): number {
   const wasNeeded = ({ openedMs, before, after = Infinity }: Step): boolean =>
-    openedMs === 0 ||
-    (openedMs < openedBeforeMs && after > LEAST_GAIN * before && !hadQueue(trace, openedMs / 2, openedMs));
-  const { openedMs = 0, warmMs = 0 } = stepsOf(trace).findLast(wasNeeded) ?? {};
+    openedMs < openedBeforeMs && after > LEAST_GAIN * before && !hadQueue(trace, openedMs / 2, openedMs);
+  const { openedMs, warmMs } = stepsOf(trace).findLast((step, index) => index === 0 || wasNeeded(step))!;
   // A browser opens its connections one by one, and on a slow line one may get no turn. A queue does without them.
   const soonestMs = openedMs + 1.5 * rampMs(trace);
   return hadQueue(trace, soonestMs, trace.elapsedMs) ? Math.min(warmMs, soonestMs) : warmMs;
@@ -71,7 +73,7 @@ export const streamCount = ({ streams }: DirectionTrace): number =>
  */
 export function fillOf(trace: DirectionTrace): 'full' | 'unknown' | 'not-full' | 'fallen' {
   const { idle, limits, streams } = trace;
-  if (idle.idleMs < PATH_MS.short) return 'full';
+  if (idle.idleMs < PATH_MS.local) return 'full';
   const [{ openedMs, before, after }, untilMs] = [stepsOf(trace).at(-1)!, knownMs(trace)];
   const sinceMs = Math.max(openedMs, countedSinceMs(trace));
   const halfwayMs = Math.min(untilMs - halfStepMs(trace), (sinceMs + untilMs) / 2);
@@ -83,7 +85,8 @@ export function fillOf(trace: DirectionTrace): 'full' | 'unknown' | 'not-full' |
   if (bytesPerMs * idle.idleMs > FLIGHT_BYTES.most) return 'not-full';
   if (after === undefined || untilMs < sinceMs + LEAST_STEP_MS || trace.pings.length === 0) return 'unknown';
   if (bytesPerMs * idle.idleMs < FLIGHT_BYTES.least || lastArrivalMs(trace) < untilMs) return 'full';
-  if (streams.length <= FIRST_STREAMS || openedMs === 0 || after > LEAST_GAIN * before) return 'not-full';
+  if (streams.length <= FIRST_STREAMS || openedMs === 0 || leavesGaps(trace) || after > LEAST_GAIN * before)
+    return 'not-full';
   return LEAST_GAIN * rate < before ? 'fallen' : 'full';
 }
 
@@ -114,11 +117,19 @@ function isOneEnough(trace: DirectionTrace): boolean {
   return latencyBetween(trace, 0, elapsedMs) - idle.idleMs >= SLOW_LINE.queueMs;
 }
 
+/** After an outage TCP may wait as long again before it tries. New connections need not. */
+function isHeldUpByOutage(trace: DirectionTrace): boolean {
+  const [{ elapsedMs, streams }, interval] = [trace, intervalMs(trace)];
+  const backMs = elapsedMs - lastArrivalMs(trace) > interval / 4 ? (stallsOf(trace).at(-1)?.[1] ?? 0) : 0;
+  return backMs > Math.max(streams.at(-1)!.marks[0]![0], elapsedMs - interval) && backMs < elapsedMs;
+}
+
 /** How many streams should have been opened by now. */
 export function streamsWanted(trace: DirectionTrace): number {
   const opened = trace.streams.length;
   if (trace.fixedStreams !== undefined) return trace.fixedStreams;
   const [isLong, { most }] = [trace.idle.idleMs >= PATH_MS.long, trace.limits.streams];
+  if (opened > 0 && opened <= most && isHeldUpByOutage(trace)) return opened + FIRST_STREAMS;
   // On a long path the lone stream has taken the time of a step.
   const first = Math.min(most, FIRST_STREAMS * (isLong && opened > 0 ? 2 : 1));
   if (opened < FIRST_STREAMS) return isOneEnough(trace) ? 1 : first;

@@ -1,5 +1,6 @@
 /** A direction's rate: bytes over time after the warm-up and any burst, with its margin and its range. */
 import {
+  bytesBy,
   finishTimes,
   knownUntilMs,
   lastArrivalMs,
@@ -7,7 +8,7 @@ import {
   reportedByMs,
   uncertainBytesAt,
 } from './byte-timeline.ts';
-import { countOver, furthestAheadMs, holdMs, rateOf, withoutSags, type Curve } from './goodput-curve.ts';
+import { countOver, furthestAheadMs, holdMs, rateOf, sagAt, sagsOf, withoutSags, type Curve } from './goodput-curve.ts';
 import { hadQueue, intervalMs, latencyBetween, showsQueue } from './loaded-latency.ts';
 import { stallsOf } from './stalls.ts';
 import { median, quantile, standardError, steps } from './statistics.ts';
@@ -22,11 +23,16 @@ const BATCHES = { count: 4, t: 2.353 };
 /** A burst is so much faster than what follows, and its drop is so many times what either side varies. */
 const BURST = { leastGain: 1.1, spreads: 3 };
 
+/** At so many a span is looked at. */
+const PLACES = 60;
+
 export interface Throughput {
   /** The time that the figures are of. */
   window: Span;
   bitsPerSecond: number;
   margin: number;
+  /** The part of the margin that is due to bytes whose time of arrival is not known. */
+  timingError: number;
   low: number;
   high: number;
   burst: { bitsPerSecond: number; untilMs: number } | undefined;
@@ -41,7 +47,7 @@ type Percentiles = Record<'low' | 'middle' | 'high', number>;
 /** Of the rate in each interval of a span. The intervals overlap, so that it does not matter where a change falls. */
 function percentilesOf(trace: DirectionTrace, curve: Curve, [fromMs, toMs]: Span): Percentiles {
   const lengthMs = Math.min(intervalMs(trace), (toMs - fromMs) / 2);
-  const rates = steps(fromMs, toMs - lengthMs, 100).map((atMs) => rateOf(curve, atMs, atMs + lengthMs));
+  const rates = steps(fromMs, toMs - lengthMs, PLACES).map((atMs) => rateOf(curve, atMs, atMs + lengthMs));
   return { low: quantile(rates, 0.1), middle: median(rates), high: quantile(rates, 0.9) };
 }
 
@@ -64,14 +70,19 @@ function findBurst(trace: DirectionTrace, endMs: number): Throughput['burst'] {
 /** Moves each end of a span inwards to where TCP held nothing back: by a third at most, and never past a stall. */
 function trimmed(trace: DirectionTrace, [startMs, endMs]: Span, stalls: Span[]): Span {
   const [count, reachMs] = [countOver(trace, [startMs, endMs]), Math.min(holdMs(trace), (endMs - startMs) / 3)];
+  const sags = sagsOf(trace);
   const surePart = (fromMs: number, toMs: number): Curve =>
-    count
-      .filter(([atMs]) => atMs >= fromMs && atMs <= toMs)
-      .map(([atMs, bytes]) => [atMs, bytes - uncertainBytesAt(trace, atMs)]);
-  const heads = surePart(startMs, Math.min(startMs + reachMs, ...stalls.map(([atMs]) => atMs)));
+    steps(fromMs, toMs, PLACES).map((atMs) => [atMs, bytesBy(trace, atMs) - uncertainBytesAt(trace, atMs)]);
+  const heads = surePart(
+    startMs,
+    Math.min(startMs + reachMs, sagAt(sags, startMs)[1], ...stalls.map(([atMs]) => atMs)),
+  );
   // Only a catch-up gets ahead of the line's fast intervals.
   const fromMs = furthestAheadMs(heads, percentilesOf(trace, withoutSags(trace, count), [startMs, endMs]).high);
-  const ends = surePart(Math.min(endMs, Math.max(endMs - reachMs, ...stalls.map(([, atMs]) => atMs))), Infinity);
+  const ends = surePart(
+    Math.min(endMs, Math.max(endMs - reachMs, sagAt(sags, endMs)[0], ...stalls.map(([, atMs]) => atMs))),
+    endMs,
+  );
   const endFor = (toMs: number): number => furthestAheadMs(ends, rateOf(count, fromMs, toMs));
   // The first pass goes by a mean that a sag at the end still bends.
   return [fromMs, endFor(endFor(endMs))];
@@ -119,6 +130,7 @@ export function throughputOf(trace: DirectionTrace): Throughput {
     low: Math.min(low, bitsPerSecond),
     high: Math.max(high, bitsPerSecond),
     margin: Math.hypot(BATCHES.t * standardError(means), timingError),
+    timingError,
     burst,
     isWarmingUp: stalls.length === 0 && (warmMs > latestMs || !hasEnough),
     isLongEnough: endMs - startMs >= LEAST_INTERVALS * interval,

@@ -17,7 +17,7 @@ export const LEAST_INTERVALS = 4;
 /** The duration, or else the direction's share of what is left of the test's time. */
 export function plannedMs(trace: DirectionTrace): number {
   const mostMs = MOST_INTERVALS * intervalMs(trace);
-  const testMs = Math.min(TEST_MS.most, Math.max(TEST_MS.usual, 1.5 * mostMs));
+  const testMs = 1.5 * mostMs > TEST_MS.usual ? TEST_MS.most : TEST_MS.usual;
   const shareMs = (testMs - trace.startMs) / (trace.direction === 'download' ? 2 : 1);
   return trace.durationMs ?? Math.max(LEAST_MS, Math.min(mostMs, shareMs));
 }

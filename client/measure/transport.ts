@@ -57,6 +57,8 @@ export interface Transport {
   upload(bytes: number, listener: Listener, signal: AbortSignal): Promise<Confirmation | undefined>;
   /** One round trip in ms, on a connection that carries no payload. */
   ping(signal: AbortSignal, listener?: Listener): Promise<number>;
+  /** The same on a new connection, where a ping would wait behind one that is not answered. */
+  freshPing?(signal: AbortSignal): Promise<number>;
 }
 
 export interface Device {

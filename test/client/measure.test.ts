@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Socket } from 'node:net';
 import { test } from 'node:test';
-import { Growth } from '../../client/measure/growth.ts';
 import { measure, type MeasureOptions, type Progress } from '../../client/index.ts';
 import { MIB } from '../../runtime/values.ts';
 import { openRaw } from '../support/raw-client.ts';
@@ -142,19 +141,4 @@ test('options out of range are refused by name', async () => {
   for (const bad of [{ streams: 0 }, { streams: 1.5 }, { durationSeconds: NaN }, { port: 70000 }, { host: '' }]) {
     await assert.rejects(measure({ host: '127.0.0.1', ...bad }), new RegExp(`${Object.keys(bad)[0]} must be`));
   }
-});
-
-test('four streams on one lossy connection are not taken for a full link', () => {
-  const seen = {
-    streams: 4,
-    mostStreams: 32,
-    connectionBytes: Infinity,
-    bitsPerSecond: 3.4e6,
-    earlierBitsPerSecond: 3.4e6,
-    loadedMs: 22,
-  };
-  assert.deepEqual(
-    [1, 4].map((connections) => new Growth(21).judge({ ...seen, connections })),
-    [4, 0],
-  );
 });

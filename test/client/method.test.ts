@@ -198,9 +198,9 @@ for (const [what, uploads, upload, roundTripMs, queueMs, congestion, seed, toler
   });
 }
 
-test('an ordinary line takes under 12 s, and its loaded latency is that of its queue', async () => {
+test('an ordinary line takes 10 s each way, and its loaded latency is that of its queue', async () => {
   const { tookMs, latency, download } = await play(ORDINARY);
-  assert.ok(tookMs < 12_000, `it took ${tookMs} ms`);
+  assert.ok(tookMs > 20_000 && tookMs < 22_000, `it took ${tookMs} ms`);
   assert.equal(latency.idleMs, 15);
   assert.ok(download.loadedLatencyMs > 40 && download.loadedLatencyMs <= 65, String(download.loadedLatencyMs));
 });

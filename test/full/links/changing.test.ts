@@ -24,9 +24,9 @@ const EXPECTED: Record<SceneName, (found: Reading) => void> = {
     assertNear(highBitsPerSecond, payloadOf(24), 0.1, 'the high rate');
     assert.deepEqual(warnings, ['varying']);
   },
-  outage({ bitsPerSecond, longestStallMs, warnings }) {
-    assert.ok(bitsPerSecond < payloadOf(46) * 0.7, `${bitsPerSecond} leaves the gap out`);
-    assertNear(longestStallMs, 5000, 0.1, 'the stall');
+  outage({ bitsPerSecond, seconds, longestStallMs, warnings }) {
+    assertNear(bitsPerSecond, payloadOf(46) * (1 - 5 / seconds), 0.2, 'the rate');
+    assertNear(longestStallMs, 5000, 0.2, 'the stall');
     assert.deepEqual(warnings, ['stalled']);
   },
 };

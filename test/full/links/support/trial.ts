@@ -172,5 +172,12 @@ export function describeTrial(trial: Trial): string {
     const { share, shareOfGoodput, loadedMs, pingMs, streams } = trial[direction];
     return `${direction} ${(share * 100).toFixed(1)}% (${(shareOfGoodput * 100).toFixed(1)}% of goodput) on ${streams}, ${loadedMs.toFixed(0)} ms (ping ${pingMs.toFixed(0)})`;
   });
-  return [...parts, `${trial.seconds.toFixed(0)} s`, ...trial.warnings].join('; ');
+  return [
+    ...parts,
+    ...DIRECTIONS.filter((each) => trial[each].warnings.includes('stalled')).map(
+      (each) => `${each} stalled for ${trial[each].longestStallMs} ms`,
+    ),
+    `${trial.seconds.toFixed(0)} s`,
+    ...trial.warnings,
+  ].join('; ');
 }
