@@ -5,7 +5,7 @@ import { PAUSE_MS } from './pause-detector.ts';
 import { serverBottlenecks } from './server-load.ts';
 import { stallsOf } from './stalls.ts';
 import { median, steps, sum } from './statistics.ts';
-import { fillOf, isAtStreamLimit, leavesGaps } from './streams-wanted.ts';
+import { fillOf, isAtStreamLimit, leavesGaps, type Fill } from './streams-wanted.ts';
 import type { Throughput } from './throughput.ts';
 import { lengthOf, type DirectionTrace } from './trace.ts';
 import type { WarningCode } from './warnings.ts';
@@ -28,11 +28,16 @@ function unsteadinessOf(trace: DirectionTrace, found: Throughput): 'varying' | '
   return found.timingError > STEADY * rate ? 'unsettled' : undefined;
 }
 
+/** Of the measured time. A rate that fell counts against the streams only if the line's own change does not explain it. */
+function fillWithin(trace: DirectionTrace, found: Throughput): Exclude<Fill, 'fallen'> {
+  const fill = hadQueue(trace, ...found.window) || stallsOf(trace).length > 0 ? 'full' : fillOf(trace);
+  if (fill !== 'fallen') return fill;
+  return found.burst || unsteadinessOf(trace, found) === 'varying' ? 'full' : 'not-full';
+}
+
 /** Whether the link may carry more than it did, had the streams been given more time. */
 export function isStillRising(trace: DirectionTrace, found: Throughput): boolean {
-  if (found.isWarmingUp) return true;
-  const fill = hadQueue(trace, ...found.window) || stallsOf(trace).length > 0 ? 'full' : fillOf(trace);
-  if (fill === 'fallen') return !found.burst && unsteadinessOf(trace, found) !== 'varying';
+  const fill = found.isWarmingUp ? 'unknown' : fillWithin(trace, found);
   return fill === 'unknown' || (fill === 'not-full' && !isAtStreamLimit(trace));
 }
 
@@ -46,9 +51,8 @@ function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean):
 }
 
 /** Who to blame, if more streams might have given more and there could be none. */
-function streamLimitOf(trace: DirectionTrace, { window }: Throughput): WarningCode | undefined {
-  if (hadQueue(trace, ...window) || !isAtStreamLimit(trace) || leavesGaps(trace) || fillOf(trace) !== 'not-full')
-    return undefined;
+function streamLimitOf(trace: DirectionTrace, found: Throughput): WarningCode | undefined {
+  if (!isAtStreamLimit(trace) || leavesGaps(trace) || fillWithin(trace, found) !== 'not-full') return undefined;
   const { most, warning } = trace.limits.streams;
   return trace.fixedStreams === undefined && trace.streams.length >= most ? warning : 'few-streams';
 }

@@ -56,7 +56,8 @@ function stepsOf(trace: DirectionTrace): Step[] {
 /** When the streams that the link needed were up to speed. Those that were added to a full link change nothing. */
 export function rampUpEndMs(trace: DirectionTrace, openedBeforeMs: number): number {
   const wasNeeded = ({ openedMs, before, after = Infinity }: Step): boolean =>
-    openedMs < openedBeforeMs && after > LEAST_GAIN * before && !hadQueue(trace, openedMs / 2, openedMs);
+    openedMs < openedBeforeMs &&
+    (leavesGaps(trace) || (after > LEAST_GAIN * before && !hadQueue(trace, openedMs / 2, openedMs)));
   const { openedMs, warmMs } = stepsOf(trace).findLast((step, index) => index === 0 || wasNeeded(step))!;
   // A browser opens its connections one by one, and on a slow line one may get no turn. A queue does without them.
   const soonestMs = openedMs + 1.5 * rampMs(trace);
@@ -71,7 +72,9 @@ export const streamCount = ({ streams }: DirectionTrace): number =>
  * What the pings and the last streams' gain say of the link. `unknown`: those streams have not had their time. `fallen`:
  * they gained nothing, but the rate has dropped since, so either the line changed or they met a slow start's peak.
  */
-export function fillOf(trace: DirectionTrace): 'full' | 'unknown' | 'not-full' | 'fallen' {
+export type Fill = 'full' | 'unknown' | 'not-full' | 'fallen';
+
+export function fillOf(trace: DirectionTrace): Fill {
   const { idle, limits, streams } = trace;
   if (idle.idleMs < PATH_MS.local) return 'full';
   const [{ openedMs, before, after }, untilMs] = [stepsOf(trace).at(-1)!, knownMs(trace)];
@@ -87,7 +90,7 @@ export function fillOf(trace: DirectionTrace): 'full' | 'unknown' | 'not-full' |
   if (bytesPerMs * idle.idleMs < FLIGHT_BYTES.least || lastArrivalMs(trace) < untilMs) return 'full';
   if (streams.length <= FIRST_STREAMS || openedMs === 0 || leavesGaps(trace) || after > LEAST_GAIN * before)
     return 'not-full';
-  return LEAST_GAIN * rate < before ? 'fallen' : 'full';
+  return Math.sqrt(LEAST_GAIN) * rate < Math.max(before, after) ? 'fallen' : 'full';
 }
 
 /** Whether the user, the server or a proxy allows no further stream. */

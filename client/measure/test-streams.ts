@@ -1,12 +1,12 @@
 /** Keeps parallel transfers running, one after another on each stream, and records what they move. */
-import { bytesAt, isOpen, lastMark, totalBytes } from './byte-timeline.ts';
+import { bytesAt, finishTimes, isOpen, lastMark, totalBytes } from './byte-timeline.ts';
 import { failedFor } from './errors.ts';
 import { roundTripMs } from './loaded-latency.ts';
 import { scoped } from '../../runtime/scope.ts';
 import type { Recording } from './session.ts';
 import { sum } from './statistics.ts';
 import { deadlineMs, LEAST_MS } from './time-limits.ts';
-import type { StreamTrace } from './trace.ts';
+import type { DirectionTrace, Span, StreamTrace } from './trace.ts';
 import { FIRST_STREAMS, type Confirmation, type Listener, type Mark } from './transport.ts';
 
 /** Arrivals within this time of the first of them share a mark. */
@@ -31,6 +31,16 @@ export function confirm(stream: StreamTrace, atMs: number, { bytes, marks = [] }
   const between = marks.slice(0, -1).map(([markMs, soFar]): Mark => [markMs + shiftMs, before + soFar]);
   stream.marks.push(...between.filter(([markMs]) => markMs > lastMs), [atMs, before + bytes]);
   stream.state = 'open';
+}
+
+/** For an upload that nobody saw arrive. As others finished, it sped up: by between nothing and all of their share. */
+function fairMarks(trace: DirectionTrace, [fromMs, toMs]: Span, bytes: number): Mark[] {
+  const times = [...finishTimes(trace).filter((atMs) => atMs > fromMs), toMs];
+  const lastCount = trace.streams.filter(isOpen).length;
+  const shares = times.map(
+    (atMs, at) => (atMs - (times[at - 1] ?? fromMs)) / Math.sqrt(lastCount + times.length - 1 - at),
+  );
+  return times.map((atMs, at) => [atMs, (bytes * sum(shares.slice(0, at + 1))) / sum(shares)]);
 }
 
 export class TestStreams {
@@ -133,7 +143,10 @@ export class TestStreams {
     stream.state = 'unconfirmed';
     const confirmation = await transport.upload(Math.round(bytes), listener, signal);
     const nowMs = elapsedMs();
-    if (confirmation) confirm(stream, nowMs, confirmation);
+    if (confirmation) {
+      const { marks = fairMarks(trace, [startMs, nowMs], confirmation.bytes) } = confirmation;
+      confirm(stream, nowMs, { ...confirmation, marks });
+    }
     if (confirmation?.followsWaste) trace.uncountedUntilMs = nowMs;
     const leftMs = deadlineMs(trace) - nowMs;
     if (leftMs <= 0) return 0;

@@ -106,7 +106,8 @@ export function throughputOf(trace: DirectionTrace): Throughput {
   const sinceMs = hasEnough ? countedSinceMs(trace) : 0;
   const stalls = allStalls.filter(([atMs]) => atMs >= sinceMs && atMs < endMs);
   const firstStallMs = stalls[0]?.[0] ?? Infinity;
-  const burst = sinceMs === 0 && stalls.length === 0 ? findBurst(trace, endMs) : undefined;
+  const burst =
+    sinceMs === 0 && stalls.length === 0 ? findBurst(trace, Math.min(endMs, ...finishTimes(trace))) : undefined;
   // Where a stall takes much of the time, all that is left counts.
   const leastMs = stalls.length > 0 ? 0 : Math.min(endMs - sinceMs, plannedMs({ ...trace, durationMs: undefined }));
   const warmMs = Math.max(sinceMs + WARM_UP.least * leastMs, rampUpEndMs(trace, firstStallMs));

@@ -81,7 +81,12 @@ export const QUICK_SUITES: Record<string, Suite> = {
 };
 
 export const FULL_PARTS: Record<string, Suite> = {
-  simulation: { ...FULL, concurrency: 2, files: 'test/client/{method,changing-lines}.test.ts', env: { FUZZ_RUNS: '1500' } },
+  simulation: {
+    ...FULL,
+    concurrency: 2,
+    files: 'test/client/{method,changing-lines}.test.ts',
+    env: { FUZZ_RUNS: '1500' },
+  },
   loopback: { ...FULL, files: 'test/full/loopback/*.test.ts' },
   links: { ...FULL, files: 'test/full/links/*.test.ts' },
   'control-plane': { ...FULL, files: 'test/full/control-plane/*.test.ts', around: withTools },

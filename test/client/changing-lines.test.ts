@@ -65,14 +65,18 @@ async function drawDirections(kind: Kind) {
 for (const kind of Object.keys(KINDS) as Kind[]) {
   test(`${kind}: the rate is what the line carried, and is within 10% of its sustained mean or says why not`, async (t) => {
     const draws = await drawDirections(kind);
-    const percent = (what: keyof (typeof draws)[number]) => (100 * draws.filter((draw) => draw[what]).length) / draws.length;
+    const percent = (what: keyof (typeof draws)[number]) =>
+      (100 * draws.filter((draw) => draw[what]).length) / draws.length;
     const figures = (['isCarried', 'isQuiet', 'isSilentlyOff', 'isSilentlyOffLongRun', 'isInMargin'] as const).map(
       (what) => `${what} ${percent(what)}%`,
     );
     const longestMs = Math.max(...draws.map(({ tookMs }) => tookMs));
     t.diagnostic(`${draws.length} directions: ${figures.join(', ')}; the longest test took ${longestMs} ms`);
     assert.ok(percent('isCarried') >= 95);
-    assert.deepEqual(draws.filter((draw) => draw.isSilentlyOff).map(({ name }) => name), []);
+    assert.deepEqual(
+      draws.filter((draw) => draw.isSilentlyOff).map(({ name }) => name),
+      [],
+    );
     if (kind === 'steady') assert.ok(percent('isQuiet') >= 98);
     // A test cannot end in an outage.
     assert.ok(longestMs < (kind === 'outage' ? GRACE_MS : DRAIN_MS));
@@ -118,12 +122,17 @@ for (const [how, more] of [
 
   test(`${how}, an outage of 5 s is timed, drawn and counted in the mean`, async () => {
     const played = await play(lineOf(46, () => outage(4000, 5000), more));
-    for (const { bitsPerSecond, seconds, longestStallMs, worstLatencyMs, warnings, timeline } of [played.download, played.upload]) {
+    for (const { bitsPerSecond, seconds, longestStallMs, worstLatencyMs, warnings, timeline } of [
+      played.download,
+      played.upload,
+    ]) {
       assertNear(bitsPerSecond, 46e6 * (1 - 5 / seconds), 0.15);
       assertNear(longestStallMs, 5000, 0.1);
       assert.ok(worstLatencyMs >= 4900);
       const stalled = timeline.filter((point) => point.stalled);
-      assert.ok(stalled[0]!.atMs < 4600 && stalled.at(-1)!.atMs > 8600 && stalled.every((point) => point.bitsPerSecond === 0));
+      assert.ok(
+        stalled[0]!.atMs < 4600 && stalled.at(-1)!.atMs > 8600 && stalled.every((point) => point.bitsPerSecond === 0),
+      );
       assert.deepEqual(warnings, ['stalled']);
     }
   });
@@ -145,10 +154,19 @@ for (const [how, more] of [
 }
 
 test('a duration that ends in a gap is kept open until the gap ends, or fails', async () => {
-  const { download } = await play(lineOf(46, () => outage(3000, 4000)), { durationMs: 5000 });
+  const { download } = await play(
+    lineOf(46, () => outage(3000, 4000)),
+    { durationMs: 5000 },
+  );
   assertNear(download.longestStallMs, 4000, 0.1);
   assert.ok(download.bitsPerSecond < 23e6 && download.warnings.includes('stalled'));
-  await assert.rejects(play(lineOf(46, () => outage(3000, Infinity)), { durationMs: 5000 }), { reason: 'silent' });
+  await assert.rejects(
+    play(
+      lineOf(46, () => outage(3000, Infinity)),
+      { durationMs: 5000 },
+    ),
+    { reason: 'silent' },
+  );
 });
 
 test('a line that drops out again and again has every outage marked, and a grade that they do not spoil', async () => {
@@ -180,6 +198,11 @@ test('a swinging line that is slow and far away still fits the grace of a quota'
 });
 
 test('the longest duration has a timeline of at most 120 points that reaches its end', async () => {
-  const { timeline } = (await play(lineOf(5, () => () => 1), { durationMs: 120_000 })).download;
+  const { timeline } = (
+    await play(
+      lineOf(5, () => () => 1),
+      { durationMs: 120_000 },
+    )
+  ).download;
   assert.ok(timeline.length <= 120 && timeline.at(-1)!.atMs > 118_000, String(timeline.length));
 });

@@ -120,7 +120,9 @@ test('four streams on one lossy connection are not taken for a full link', () =>
 test('jitter is not taken for a queue', () => {
   const streams = Array.from({ length: 4 }, () => streamOf((atMs) => 1000 * atMs));
   const wanted = (spreadMs: number) =>
-    streamsWanted(traceOf({ streams, elapsedMs: 2000, pings: pingsOf(30), idle: { idleMs: 20, jitterMs: spreadMs, spreadMs } }));
+    streamsWanted(
+      traceOf({ streams, elapsedMs: 2000, pings: pingsOf(30), idle: { idleMs: 20, jitterMs: spreadMs, spreadMs } }),
+    );
   assert.deepEqual([15, 0].map(wanted), [16, 4]);
 });
 

@@ -188,7 +188,7 @@ for (const [what, uploads, upload, roundTripMs, queueMs, congestion, seed, toler
   ['leave a long link idle between them', 'marked', 170, 148, 61.3, 'loss', 112131394, 0.25, ['unsettled']],
   ['leave a long link idle between them under BBR', 'marked', 85, 212, 1460, 'rate', 503866483, 0.2, ['unsettled']],
   ['take seconds and arrive at unknown times', 'held', 39.7, 4.21, 2380, 'loss', 856517759, 0.05, ['buffered']],
-  ['arrive at unknown times under BBR', 'held', 473, 66.2, 58, 'rate', 480594016, 0.05, ['buffered', 'unsettled']],
+  ['arrive at unknown times under BBR', 'held', 473, 66.2, 58, 'rate', 480594016, 0.05, ['buffered']],
 ] as const) {
   test(`uploads that ${what} are read within ${tolerance * 100}%, with [${expected}]`, async () => {
     const mbps = { download: 20, upload };
