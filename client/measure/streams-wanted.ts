@@ -117,7 +117,8 @@ function isOneEnough(trace: DirectionTrace): boolean {
   if (totalBytes(trace) * 8000 > SLOW_LINE.bitsPerSecond * Math.max(elapsedMs, LEAST_STEP_MS)) return false;
   // No answer yet may mean a very deep queue.
   if (elapsedMs < SLOW_LINE.withinMs || pings.length === 0) return true;
-  return latencyBetween(trace, 0, elapsedMs) - idle.idleMs >= SLOW_LINE.queueMs;
+  // Until another follows it, the last ping of a queue that grows looks like one that was lost.
+  return Math.max(latencyBetween(trace, 0, elapsedMs), pings.at(-1)![1]) - idle.idleMs >= SLOW_LINE.queueMs;
 }
 
 /** After an outage TCP may wait as long again before it tries. New connections need not. */

@@ -84,7 +84,7 @@ export const FULL_PARTS: Record<string, Suite> = {
   simulation: {
     ...FULL,
     concurrency: 2,
-    files: 'test/client/{method,changing-lines}.test.ts',
+    files: 'test/{client/method,client/changing-lines,full/simulation/*}.test.ts',
     env: { FUZZ_RUNS: '1500' },
   },
   loopback: { ...FULL, files: 'test/full/loopback/*.test.ts' },

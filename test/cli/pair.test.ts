@@ -15,7 +15,10 @@ async function reportOn(t: TestContext, order: object) {
   const file = join(tempDir(t), 'report');
   const { code, stderr } = await runCli(['pair', JSON.stringify({ deadlineSeconds: 30, ...order }), file]);
   assert.equal(code, 0, stderr);
-  return reportSchema.parse(JSON.parse(readFileSync(file, 'utf8')));
+  const text = readFileSync(file, 'utf8');
+  // The kubelet cuts a termination message at 4 KiB, and a timeline grows with the duration.
+  assert.ok(text.length < 4096 && !text.includes('timeline'), text);
+  return reportSchema.parse(JSON.parse(text));
 }
 
 test('it measures a URL, and by MMG only latency if that is the order', async (t) => {
@@ -25,6 +28,7 @@ test('it measures a URL, and by MMG only latency if that is the order', async (t
   assert.ok((await server.metric('speedfleet_transferred_bytes_total')) < 4096);
   const whole = await reportOn(t, { target: `http://${server.host}:${server.ports.http}`, throughput: THROUGHPUT });
   assert.ok(whole.download!.bitsPerSecond > 0 && whole.upload!.bitsPerSecond > 0 && whole.bytes > 0);
+  assert.ok(whole.download!.marginBitsPerSecond! >= 0 && whole.upload!.marginBitsPerSecond! >= 0);
 });
 
 test('it names the server that a directory gave', async (t) => {

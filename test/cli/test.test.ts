@@ -1,9 +1,14 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import { formatRate, withProgress } from '../../cli/report.ts';
+import { formatRate, formatResult, withProgress } from '../../cli/report.ts';
+import { estimate } from '../../client/index.ts';
+import { readRecording } from '../client/support/recordings.ts';
 import { runCli } from '../support/process.ts';
 import { startTestServer } from '../support/server.ts';
-import { freePort } from '../support/tcp.ts';
+import { freePort, listenUntilDead } from '../support/tcp.ts';
+import { tempDir } from '../support/temp.ts';
 
 test('it prints a summary, or JSON and nothing else', async (t) => {
   const { host, port } = await startTestServer(t);
@@ -34,6 +39,55 @@ test('a failure is one line and exit code 1, with nothing on stdout', async () =
     stdout: '',
     stderr: `speedfleet: ${server} is unreachable: connection refused\n`,
   });
+});
+
+test('a saved trace gives the figures that were printed', async (t) => {
+  const { host, port, ports } = await startTestServer(t);
+  const file = join(tempDir(t), 'trace.json');
+  for (const server of [`${host}:${port}`, `http://${host}:${ports.http}`]) {
+    const printed = JSON.parse((await runCli(['test', server, '--duration', '0.3', '--json', '--trace', file])).stdout);
+    const { download, upload, latency, streams, warnings } = printed;
+    const text = readFileSync(file, 'utf8');
+    assert.deepEqual(estimate(JSON.parse(text)), { download, upload, latency, streams, warnings });
+    assert.ok(!text.includes(host));
+  }
+});
+
+test('a trace that cannot be saved is wrong usage, before any traffic', async (t) => {
+  const server = await startTestServer(t);
+  for (const file of [join(tempDir(t), 'missing', 'trace.json'), tempDir(t), '']) {
+    const { code, stderr } = await runCli(['test', `${server.host}:${server.port}`, '--trace', file]);
+    assert.deepEqual([code, stderr.includes(`cannot write the trace to ${file}: `)], [2, true], stderr);
+  }
+  assert.equal(await server.metric('speedfleet_transferred_bytes_total'), 0);
+});
+
+test('a line that dies in the upload fails the test, and the download is printed and saved', async (t) => {
+  const [server, file] = [await startTestServer(t), join(tempDir(t), 'trace.json')];
+  const run = async (...flags: string[]) => {
+    const { host, port } = await listenUntilDead(t, server, 'upload', 30_000);
+    return runCli(['test', `${host}:${port}`, '--duration', '0.3', '--timeout', '5', ...flags]);
+  };
+  const [text, json] = await Promise.all([run(), run('--json', '--trace', file)]);
+  assert.deepEqual([text.code, json.code], [1, 1]);
+  assert.match(text.stdout, /^Latency .*\nDownload .*bit\/s .*\nUpload +failed\n$/);
+  const { error, ...partial } = JSON.parse(json.stdout);
+  assert.ok(partial.download.bitsPerSecond > 0 && !('upload' in partial));
+  assert.equal(json.stderr, `speedfleet: ${error.message}\n`);
+  assert.throws(() => estimate(JSON.parse(readFileSync(file, 'utf8'))), { reason: error.reason, partial });
+});
+
+test('a burst, a range and a stall are printed beside the rate, and a steady line has none', () => {
+  const server = { host: 'a', port: 1, address: 'a' };
+  for (const [name, rest] of Object.entries({
+    steady: /ms$/,
+    burst: /ms, after a burst of 2\d\.\d Mbit\/s for [78]\.\d s \[burst\]$/,
+    swing: /ms, from 7\.\d\d Mbit\/s to 2\d\.\d Mbit\/s \[varying\]$/,
+    outage: /ms, longest stall 5\.\d s \[stalled\]$/,
+  })) {
+    const lines = formatResult({ server, protocol: 'mmg', startedAt: '', ...estimate(readRecording(name).trace) });
+    for (const line of lines.split('\n').slice(2)) assert.match(line, rest);
+  }
 });
 
 test('wrong usage is exit code 2', async () => {

@@ -117,6 +117,21 @@ test('four streams on one lossy connection are not taken for a full link', () =>
   assert.deepEqual([4, 1].map(wanted), [16, 4]);
 });
 
+test('one stream stays alone on a slow line whose queue grows faster than pings can follow', () => {
+  const wanted = (lastMs: number) =>
+    streamsWanted(
+      traceOf({
+        streams: [streamOf((atMs) => 30 * atMs, 3020)],
+        elapsedMs: 3020,
+        pings: [
+          [52, 39],
+          [192, lastMs],
+        ],
+      }),
+    );
+  assert.deepEqual([556, 45].map(wanted), [1, 4]);
+});
+
 test('jitter is not taken for a queue', () => {
   const streams = Array.from({ length: 4 }, () => streamOf((atMs) => 1000 * atMs));
   const wanted = (spreadMs: number) =>

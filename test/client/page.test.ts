@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { adviceFor } from '../../client/page/advice.ts';
 import { buildCommands } from '../../client/page/commands.ts';
 import { chooseLanguage, LANGUAGES, Wording } from '../../client/page/wording.ts';
 import { startTestServer } from '../support/server.ts';
@@ -15,6 +16,47 @@ test('the verdict names the grade, and what the worse direction adds', () => {
   assert.deepEqual([tone, title], ['fair', 'Grade C: some lag under load.']);
   assert.match(detail, /upload adds 100 ms/);
   assert.equal(english.verdict(base), undefined);
+});
+
+test('the advice follows from the worst figure, whatever the grade', () => {
+  const fine = { bitsPerSecond: 50e6, lowBitsPerSecond: 48e6, worstLatencyMs: 40 };
+  const advice = (upload: object, warnings: string[] = [], latency = {}) =>
+    adviceFor({
+      latency: { idleMs: 20, grade: 'A', ...latency },
+      download: fine,
+      upload: { ...fine, ...upload },
+      warnings,
+    })?.join(' ');
+  assert.equal(advice({}), 'good good');
+  assert.equal(advice({}, ['burst']), 'good good');
+  assert.equal(advice({}, ['varying']), 'varying fair');
+  assert.equal(advice({ worstLatencyMs: 900 }), 'spikes fair');
+  assert.equal(advice({}, [], { idleMs: 600 }), 'far poor');
+  assert.equal(advice({}, ['varying'], { grade: 'F' }), 'poor poor');
+  assert.equal(advice({ lowBitsPerSecond: 0.4e6 }, ['varying']), 'slow poor');
+  assert.equal(advice({ bitsPerSecond: 0.13e6, lowBitsPerSecond: undefined }), 'slow poor');
+  assert.equal(advice({}, ['stalled']), 'stalled poor');
+  assert.equal(adviceFor({ latency: { idleMs: 20 }, download: fine, warnings: [] }), undefined);
+});
+
+test('a warning beside a rate has its figures, in every language', () => {
+  const found = {
+    lowBitsPerSecond: 8e6,
+    highBitsPerSecond: 24e6,
+    burst: { bitsPerSecond: 30e6, seconds: 7 },
+    longestStallMs: 5000,
+    warnings: ['varying', 'burst', 'stalled', 'saturated', 'throttled'] as const,
+  };
+  for (const language of Object.keys(LANGUAGES)) {
+    const flags = new Wording(language).flags(found);
+    const figures = flags.map((flag) =>
+      flag
+        .match(/[\d.,]{2,}/g)
+        ?.map((text) => parseInt(text))
+        .sort((a, b) => a - b),
+    );
+    assert.deepEqual(figures, [[8, 24], [7, 30], [5], undefined], language);
+  }
 });
 
 test('rates have three significant digits', () => {

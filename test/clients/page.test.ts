@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { test } from 'node:test';
+import { describe, test } from 'node:test';
 import type { Result } from '../../client/page/result.ts';
 import { LOOPBACK } from '../support/loopback.ts';
 import { startTestServer } from '../support/server.ts';
+import { listenUntilDead } from '../support/tcp.ts';
 import { waitFor } from '../support/wait.ts';
 import { launchBrowser, readResult, runPage } from './support/browser.ts';
 import { BROWSERS } from './support/unwatched.ts';
@@ -52,6 +53,25 @@ test('the stop button ends a run without a figure', async (t) => {
   await page.getByRole('button', { name: 'Stop' }).click();
   assert.equal((await readResult(page)).error?.code, 'stopped');
   assert.equal(await page.locator('#download b').innerText(), '–');
+});
+
+describe('a line that dies', { concurrency: true }, () => {
+  for (const direction of ['download', 'upload'] as const) {
+    test(`in the ${direction} is a failure of that direction, with no grade or advice`, async (t) => {
+      const { host, ports } = await startTestServer(t);
+      const line = await listenUntilDead(t, { host, port: ports.http! }, direction, 500_000);
+      const page = await (await launchBrowser(t)).newPage();
+      await page.goto(urlOf(await startSlowLink(t, line.port, LINK_BITS_PER_SECOND), '/?duration=2'));
+      await page.getByRole('button', { name: 'Start test' }).click();
+      const { error, download, upload, latency } = await readResult(page);
+      assert.deepEqual([error?.direction, upload, latency?.grade], [direction, undefined, undefined]);
+      assert.equal(download !== undefined, direction === 'upload');
+      assert.equal(await page.locator('#status').innerText(), `The test failed during the ${direction}.`);
+      assert.equal(await page.locator(`#${direction} b`).innerText(), '–');
+      assert.equal(await page.locator(`#${direction}-flags`).innerText(), 'Failed');
+      assert.equal(await page.locator('#advice:visible, #verdict:visible').count(), 0);
+    });
+  }
 });
 
 test('a full server still serves the page, which says that it is full', async (t) => {

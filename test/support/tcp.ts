@@ -37,3 +37,21 @@ export function relay(client: Socket, target: Endpoint, head?: Buffer): Socket {
   client.pipe(upstream).pipe(client);
   return upstream;
 }
+
+/** A relay that carries nothing more, on any connection, once `bytes` have crossed in a direction. It closes none. */
+export function listenUntilDead(
+  t: TestContext,
+  target: Endpoint,
+  direction: 'download' | 'upload',
+  bytes: number,
+): Promise<Endpoint> {
+  const sockets: Socket[] = [];
+  return listenTcp(t, (client) => {
+    if (bytes <= 0) return;
+    const upstream = relay(client, target);
+    sockets.push(client, upstream);
+    (direction === 'upload' ? client : upstream).on('data', (chunk: Buffer) => {
+      if ((bytes -= chunk.length) <= 0) for (const socket of sockets) socket.unpipe().pause();
+    });
+  });
+}

@@ -35,7 +35,7 @@ export async function launchBrowser(t: TestContext, addresses: string[] = []): P
 }
 
 export interface PageOptions {
-  /** Of each direction. Unset means until the rate has settled. */
+  /** Of each direction. Unset means for as long as the line needs. */
   durationSeconds?: number;
   timeoutMs?: number;
   /** Runs on the loaded page before the test starts. The result gains what it leaves in `window.noted`. */

@@ -1,35 +1,8 @@
 /** A burst, a swing and an outage on a real shaped link, with the command and with the page. */
-import assert from 'node:assert/strict';
 import { describe, test, type TestContext } from 'node:test';
 import { DIRECTIONS, type Direction } from '../../../client/measure/transport.ts';
-import { SCENES, type SceneName } from './support/scenes.ts';
-import { Course, describeTrial, PAYLOAD_SHARE, type Client, type Reading } from './support/trial.ts';
-
-function assertNear(value: number | undefined, expected: number, tolerance: number, what: string): void {
-  assert.ok(Math.abs(value! / expected - 1) <= tolerance, `${what} is ${value}, and not ${expected}`);
-}
-
-const payloadOf = (mbps: number) => mbps * 1e6 * PAYLOAD_SHARE;
-
-const EXPECTED: Record<SceneName, (found: Reading) => void> = {
-  burst({ bitsPerSecond, burst, warnings }) {
-    assertNear(bitsPerSecond, payloadOf(10), 0.03, 'the rate');
-    assertNear(burst?.bitsPerSecond, payloadOf(30), 0.03, "the burst's rate");
-    assertNear(burst?.seconds, 8, 0.1, "the burst's time");
-    assert.deepEqual(warnings, ['burst']);
-  },
-  swing({ bitsPerSecond, lowBitsPerSecond, highBitsPerSecond, warnings }) {
-    assertNear(bitsPerSecond, payloadOf(16), 0.15, 'the rate');
-    assertNear(lowBitsPerSecond, payloadOf(8), 0.1, 'the low rate');
-    assertNear(highBitsPerSecond, payloadOf(24), 0.1, 'the high rate');
-    assert.deepEqual(warnings, ['varying']);
-  },
-  outage({ bitsPerSecond, seconds, longestStallMs, warnings }) {
-    assertNear(bitsPerSecond, payloadOf(46) * (1 - 5 / seconds), 0.2, 'the rate');
-    assertNear(longestStallMs, 5000, 0.2, 'the stall');
-    assert.deepEqual(warnings, ['stalled']);
-  },
-};
+import { assertNear, EXPECTED, SCENES, type SceneName } from './support/scenes.ts';
+import { Course, describeTrial, type Client } from './support/trial.ts';
 
 async function check(t: TestContext, name: SceneName, client: Client, congestion: string): Promise<void> {
   const { shape, play } = SCENES[name];

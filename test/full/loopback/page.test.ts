@@ -1,8 +1,10 @@
 /** The rate that the page reads on a shaped relay, and behind proxies. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout } from 'node:timers/promises';
 import type { Result } from '../../../client/page/result.ts';
 import { LOOPBACK } from '../../support/loopback.ts';
+import { spawnServe } from '../../support/process.ts';
 import { startTestServer } from '../../support/server.ts';
 import { launchBrowser, readResult, runPage } from '../../clients/support/browser.ts';
 import { BROWSERS } from '../../clients/support/unwatched.ts';
@@ -98,4 +100,28 @@ test('a page whose thread stops says so, blames nothing else, and still reads th
   const result = await readResult(page);
   assertLinkRate(result);
   assert.deepEqual(result.warnings, ['paused']);
+});
+
+test('on a phone, the graph grows as it measures, and an outage is marked and named on the first screen', async (t) => {
+  const server = await spawnServe(t);
+  const page = await (await launchBrowser(t)).newPage({ viewport: { width: 360, height: 640 } });
+  await page.goto(urlOf(await startSlowLink(t, server.ports.http!, LINK_BITS_PER_SECOND)));
+  await page.getByRole('button', { name: 'Start test' }).click();
+  for (const panel of ['rate', 'latency']) {
+    await page.locator(`[data-state=running] #download-curve .${panel} .line[d*=L]`).waitFor({ state: 'attached' });
+  }
+  server.child.kill('SIGSTOP');
+  await page.locator('#download-curve .stall').waitFor();
+  await setTimeout(2000);
+  server.child.kill('SIGCONT');
+
+  const { download, upload } = await readResult(page);
+  assert.deepEqual([download!.warnings, upload!.warnings], [['stalled'], []]);
+  assert.match(await page.locator('#status').innerText(), /^Finished with warnings/);
+  assert.match(await page.locator('#advice').innerText(), /^The line dropped out/);
+  assert.equal(await page.locator('.stall').count(), 1);
+  const flag = page.locator('#download-flags');
+  assert.match(await flag.innerText(), /^Nothing arrived for [3-5]\.\d+ s$/);
+  const [box, rate] = [(await flag.boundingBox())!, (await page.locator('#download').boundingBox())!];
+  assert.ok(box.y > rate.y && box.y + box.height < 640 && box.x + box.width <= 360, JSON.stringify(box));
 });

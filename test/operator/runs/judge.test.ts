@@ -4,6 +4,11 @@ import { judge } from '../../../operator/runs/judge.ts';
 import { findSuspects } from '../../../operator/runs/status.ts';
 
 const way = (mbps: number, ...warnings: string[]) => ({ bitsPerSecond: mbps * 1e6, loadedLatencyMs: 10, warnings });
+const around = (mbps: number, marginMbps: number) => ({
+  ...way(mbps, 'varying'),
+  marginBitsPerSecond: marginMbps * 1e6,
+});
+const rising = (mbps: number) => ({ ...way(mbps, 'unsettled'), marginBitsPerSecond: 1e6, stillRising: true });
 const GOOD = { bytes: 1, idle: { latencyMs: 1, wasThrottled: false }, download: way(900), upload: way(900) };
 const EXPECT = { minDownloadMbps: 900, minUploadMbps: 900, maxLatencyMs: 1, maxLoadedLatencyMs: 10 };
 const error = (reason: string) => ({ error: { reason, message: 'why' } });
@@ -12,6 +17,12 @@ const CASES: [string, object, string, object?][] = [
   ['exactly what is expected', {}, 'Passed'],
   ['a slow download', { download: way(899) }, 'Failed DownloadTooSlow'],
   ['a slow upload that did not settle', { upload: way(9, 'unsettled') }, 'Failed UploadTooSlow'],
+  ['a download whose whole margin is too slow', { download: around(849, 50) }, 'Failed DownloadTooSlow'],
+  ['a download whose margin reaches what is expected', { download: around(850, 50) }, 'Inconclusive WithinMargin'],
+  ['a download that is fast enough, with a wide margin', { download: around(901, 300) }, 'Passed'],
+  ['a slow download that still rose', { download: rising(705) }, 'Inconclusive StillRising'],
+  ['a fast download that still rose', { download: rising(905) }, 'Passed'],
+  ['a rising download beside a slow upload', { download: rising(705), upload: around(9, 1) }, 'Failed UploadTooSlow'],
   [
     'a slow download beside an upload that filled the CPU',
     { download: way(9), upload: way(9e3, 'device-busy') },
@@ -40,6 +51,15 @@ for (const [name, change, verdict, expect = EXPECT] of CASES) {
     assert.equal(`${outcome} ${reason}`.trim(), verdict);
   });
 }
+
+test("a pair that fails in its upload keeps its download's figure and warnings", () => {
+  const found = judge(
+    { bytes: 1, download: around(20, 3), ...error('silent') },
+    { mode: 'Throughput', expect: EXPECT },
+  );
+  assert.partialDeepStrictEqual(found, { outcome: 'Failed', downloadBitsPerSecond: 20e6, warnings: ['varying'] });
+  assert.equal(found.uploadBitsPerSecond, undefined);
+});
 
 test('a suspect failed all its pairs while another pair passed', () => {
   const of = (...outcomes: ('Passed' | 'Failed' | 'Inconclusive')[]) =>

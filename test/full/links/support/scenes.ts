@@ -1,7 +1,10 @@
 /** Real links that change in each direction of a test. `play` begins when that direction's payload flows. */
+import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
+import type { DirectionResult } from '../../../../client/index.ts';
 import type { Direction } from '../../../../client/measure/transport.ts';
 import type { Link, Shape } from './link.ts';
+import { PAYLOAD_SHARE } from './trial.ts';
 
 const even = (mbps: number): Shape => ({ downMbps: mbps, upMbps: mbps, delayMs: 20 });
 
@@ -26,3 +29,30 @@ export const SCENES = {
 } satisfies Record<string, { shape: Shape; play(link: Link, direction: Direction): Promise<void> }>;
 
 export type SceneName = keyof typeof SCENES;
+
+export function assertNear(value: number | undefined, expected: number, tolerance: number, what: string): void {
+  assert.ok(Math.abs(value! / expected - 1) <= tolerance, `${what} is ${value}, and not ${expected}`);
+}
+
+export const payloadOf = (mbps: number) => mbps * 1e6 * PAYLOAD_SHARE;
+
+/** What each direction of a test must find. */
+export const EXPECTED: Record<SceneName, (found: Omit<DirectionResult, 'loadedLatencyMs'>) => void> = {
+  burst({ bitsPerSecond, burst, warnings }) {
+    assertNear(bitsPerSecond, payloadOf(10), 0.03, 'the rate');
+    assertNear(burst?.bitsPerSecond, payloadOf(30), 0.03, "the burst's rate");
+    assertNear(burst?.seconds, 8, 0.1, "the burst's time");
+    assert.deepEqual(warnings, ['burst']);
+  },
+  swing({ bitsPerSecond, lowBitsPerSecond, highBitsPerSecond, warnings }) {
+    assertNear(bitsPerSecond, payloadOf(16), 0.15, 'the rate');
+    assertNear(lowBitsPerSecond, payloadOf(8), 0.1, 'the low rate');
+    assertNear(highBitsPerSecond, payloadOf(24), 0.1, 'the high rate');
+    assert.deepEqual(warnings, ['varying']);
+  },
+  outage({ bitsPerSecond, seconds, longestStallMs, warnings }) {
+    assertNear(bitsPerSecond, payloadOf(46) * (1 - 5 / seconds), 0.2, 'the rate');
+    assertNear(longestStallMs, 5000, 0.2, 'the stall');
+    assert.deepEqual(warnings, ['stalled']);
+  },
+};
