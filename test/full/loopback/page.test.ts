@@ -121,7 +121,7 @@ test('on a phone, the graph grows as it measures, and an outage is marked and na
   assert.match(await page.locator('#advice').innerText(), /^The line dropped out/);
   assert.equal(await page.locator('.stall').count(), 1);
   const flag = page.locator('#download-flags');
-  assert.match(await flag.innerText(), /^Nothing arrived for [3-5]\.\d+ s$/);
+  assert.match(await flag.innerText(), /^Nothing arrived for [3-5]\.\d+\ss$/);
   const [box, rate] = [(await flag.boundingBox())!, (await page.locator('#download').boundingBox())!];
   assert.ok(box.y > rate.y && box.y + box.height < 640 && box.x + box.width <= 360, JSON.stringify(box));
 });
