@@ -1,7 +1,7 @@
 /** Pings beside a running transfer. */
 import { lastArrivalMs, rateBetween } from './byte-timeline.ts';
 import { failedFor } from './errors.ts';
-import { intervalMs } from './loaded-latency.ts';
+import { intervalMs, showsQueue } from './loaded-latency.ts';
 import { within, type Recording } from './session.ts';
 import { lastHeardMs } from './stalls.ts';
 
@@ -42,6 +42,8 @@ export async function keepPinging(recording: Recording): Promise<void> {
     if (ms !== undefined && !wasPaused) trace.pings.push([elapsedMs() - ms, ms]);
     const rate = rateBetween(trace, 0, lastArrivalMs(trace));
     const thriftyMs = rate > 0 ? (transport.pingBytes * 8000) / (PINGS_SHARE * rate) - (elapsedMs() - sentMs) : 0;
-    await device.sleep(Math.min(GAP_MS.most, Math.max(GAP_MS.least, thriftyMs)), signal);
+    // A stream's queue swells once in each round trip. Pings at even gaps would always meet the same part of that.
+    const offsetMs = showsQueue(trace.idle, ms ?? 0) ? ((trace.pings.length * Math.SQRT2) % 1) * trace.idle.idleMs : 0;
+    await device.sleep(Math.min(GAP_MS.most, Math.max(GAP_MS.least, thriftyMs)) + offsetMs, signal);
   }
 }

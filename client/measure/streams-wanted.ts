@@ -77,7 +77,7 @@ export type Fill = 'full' | 'unknown' | 'not-full' | 'fallen';
 export function fillOf(trace: DirectionTrace): Fill {
   const { idle, limits, streams } = trace;
   if (idle.idleMs < PATH_MS.local) return 'full';
-  const [{ openedMs, before, after }, untilMs] = [stepsOf(trace).at(-1)!, knownMs(trace)];
+  const [{ openedMs, warmMs, before, after }, untilMs] = [stepsOf(trace).at(-1)!, knownMs(trace)];
   const sinceMs = Math.max(openedMs, countedSinceMs(trace));
   const halfwayMs = Math.min(untilMs - halfStepMs(trace), (sinceMs + untilMs) / 2);
   const rate = rateBetween(trace, halfwayMs, untilMs);
@@ -85,6 +85,8 @@ export function fillOf(trace: DirectionTrace): Fill {
   const lifeMs = Math.min(LEAST_LIFE_ROUND_TRIPS * idle.idleMs, deadlineMs(trace) - rampMs(trace));
   if (bytesPerMs * lifeMs > (limits.connectionBytes ?? Infinity) && !isAtStreamLimit(trace)) return 'not-full';
   if (hadQueue(trace, halfwayMs, trace.elapsedMs)) return 'full';
+  // With BBR, a lone stream that fills a link keeps a queue only now and then.
+  if (streams.length === 1 && showsQueue(idle, latencyBetween(trace, warmMs, trace.elapsedMs, 3 / 4))) return 'full';
   if (bytesPerMs * idle.idleMs > FLIGHT_BYTES.most) return 'not-full';
   if (after === undefined || untilMs < sinceMs + LEAST_STEP_MS || trace.pings.length === 0) return 'unknown';
   if (bytesPerMs * idle.idleMs < FLIGHT_BYTES.least || lastArrivalMs(trace) < untilMs) return 'full';

@@ -92,6 +92,7 @@ export class MmgTransport implements Transport {
     }
     const answer = await echo(target);
     if (!listener) this.#uploads.noteEcho(answer);
-    return answer.roundTripMs;
+    // An echo follows its handshake at once, and so tends to meet a queue where it is short. Both are round trips.
+    return listener && this.#uploads.endsAtServer ? (answer.handshakeMs + answer.roundTripMs) / 2 : answer.roundTripMs;
   }
 }

@@ -40,12 +40,16 @@ export class Uploads {
     this.#kernel = kernel;
   }
 
-  /** Whether acknowledgements count as they come. */
-  get areLive(): boolean {
+  /** Whether the path has shown that no proxy answers our handshakes. */
+  get endsAtServer(): boolean {
     const echoMs = median(this.#echoes.map(({ roundTripMs }) => roundTripMs));
     const handshakeMs = median(this.#echoes.map((echo) => echo.handshakeMs));
-    const endsAtServer = echoMs > FAR_END.aboveMs && handshakeMs >= FAR_END.leastShare * echoMs;
-    return this.#kernel !== undefined && (endsAtServer || this.#isProven);
+    return echoMs > FAR_END.aboveMs && handshakeMs >= FAR_END.leastShare * echoMs;
+  }
+
+  /** Whether acknowledgements count as they come. */
+  get areLive(): boolean {
+    return this.#kernel !== undefined && (this.endsAtServer || this.#isProven);
   }
 
   /** Of the idle link. */

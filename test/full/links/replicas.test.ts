@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { after, before, test, type TestContext } from 'node:test';
 import type { Result as CommandResult } from '../../../client/node/measure.ts';
-import type { Direction } from '../../../client/measure/transport.ts';
+import { DIRECTIONS, type Direction } from '../../../client/measure/transport.ts';
 import type { Result } from '../../../client/page/result.ts';
 import type { Labels } from '../../support/metrics.ts';
 import { waitFor } from '../../support/wait.ts';
 import { Fleet, PORTS, type Replica } from './support/fleet.ts';
 import { SERVER_ADDRESS } from './support/link.ts';
-import { DIRECTIONS, MAIN, PAYLOAD_SHARE } from './support/trial.ts';
+import { MAIN, PAYLOAD_SHARE } from './support/trial.ts';
 
 const MBPS = { download: 60, upload: 40 };
 const TOLERANCE = 0.04;

@@ -132,7 +132,9 @@ export class Course {
     );
     const read = (direction: Direction, mbps: number): Reading => {
       const { loadedLatencyMs, loadedMs = loadedLatencyMs, ...found } = printed[direction];
-      const beganMs = printed.firstRateAtMs[direction] - FIRST_RATE_MS;
+      // The client hears of an upload's bytes half a round trip after they arrived.
+      const lagMs = direction === 'upload' ? (this.#shape.delayMs ?? 0) / 2 : 0;
+      const beganMs = printed.firstRateAtMs[direction] - FIRST_RATE_MS - lagMs;
       const fromMs = beganMs + found.omittedSeconds * 1000;
       const isMeasured = ([atMs]: readonly number[]) => atMs! > fromMs && atMs! <= fromMs + found.seconds * 1000;
       const measured = arrivals[direction].filter(isMeasured);
