@@ -1,6 +1,6 @@
 /**
  * Transfers over WebSockets. Each has a connection of its own even where requests share one, no proxy buffers them, and
- * the server counts an upload aloud as it arrives.
+ * the server reports how much of an upload has arrived.
  */
 import type { Tally } from '../../wire/page-api.ts';
 import { sleep } from '../clock.ts';

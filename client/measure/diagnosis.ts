@@ -1,6 +1,6 @@
 /** Which warnings a direction ends with: what the line did, causes beside it, and symptoms where no cause is known. */
 import { uncertainBytesAt } from './byte-timeline.ts';
-import { hadQueue, intervalMs } from './loaded-latency.ts';
+import { hadQueue, intervalMs, latencyBetween, showsQueue } from './loaded-latency.ts';
 import { PAUSE_MS } from './pause-detector.ts';
 import { serverBottlenecks } from './server-load.ts';
 import { stallsOf } from './stalls.ts';
@@ -8,6 +8,7 @@ import { median, steps, sum } from './statistics.ts';
 import { fillOf, isAtStreamLimit, leavesGaps, type Fill } from './streams-wanted.ts';
 import type { Throughput } from './throughput.ts';
 import { lengthOf, type DirectionTrace } from './trace.ts';
+import { MAX_STREAMS } from './transport.ts';
 import type { WarningCode } from './warnings.ts';
 
 /** Of the rate. A steady line's fast intervals are within this of its mean, and TCP's dips go twice as far below. */
@@ -24,7 +25,8 @@ function unsteadinessOf(trace: DirectionTrace, found: Throughput): 'varying' | '
   const blur = (8000 * median(steps(...window, 20).map((atMs) => uncertainBytesAt(trace, atMs)))) / intervalMs(trace);
   const leeway = rate * (STEADY + (2 * trace.idle.idleMs) / BBR_CYCLE_MS);
   if (!found.isLongEnough) return found.margin > leeway ? 'unsettled' : undefined;
-  if (high - blur > rate + leeway || low + blur < rate - 2 * leeway) return 'varying';
+  const hasShifted = !found.burst && (found.drift > leeway || found.omitted - blur > rate + 2 * leeway);
+  if (hasShifted || high - blur > rate + leeway || low + blur < rate - 2 * leeway) return 'varying';
   return found.timingError > STEADY * rate ? 'unsettled' : undefined;
 }
 
@@ -60,10 +62,18 @@ function streamLimitOf(trace: DirectionTrace, found: Throughput): WarningCode | 
 export function warningsOf(trace: DirectionTrace, found: Throughput): WarningCode[] {
   const isStalled = stallsOf(trace).length > 0;
   const events: WarningCode[] = isStalled ? ['stalled'] : found.burst ? ['burst'] : [];
-  const doubt = isStillRising(trace, found) ? 'unsettled' : unsteadinessOf(trace, found);
+  const [doubt, limit] = [
+    isStillRising(trace, found) ? 'unsettled' : unsteadinessOf(trace, found),
+    streamLimitOf(trace, found),
+  ] as const;
+  // Pings that once met a queue do not bypass it. So where even the most streams keep none, it is TCP's rate that varies.
+  const isDueToTcp =
+    limit &&
+    trace.streams.length >= MAX_STREAMS &&
+    showsQueue(trace.idle, latencyBetween(trace, 0, trace.elapsedMs, 0.99));
   const symptoms = isStalled
     ? []
-    : ([doubt, streamLimitOf(trace, found)] as const).filter((code) => code !== undefined);
+    : [isDueToTcp && doubt === 'varying' ? undefined : doubt, limit].filter((code) => code !== undefined);
   const causes = causesOf(trace, found, doubt === undefined);
   if (causes.length === 0) return [...trace.warnings, ...events, ...symptoms];
   // A held upload, an unsteady rate or too few streams are as likely to follow from these.

@@ -85,12 +85,12 @@ export function fillOf(trace: DirectionTrace): Fill {
   const lifeMs = Math.min(LEAST_LIFE_ROUND_TRIPS * idle.idleMs, deadlineMs(trace) - rampMs(trace));
   if (bytesPerMs * lifeMs > (limits.connectionBytes ?? Infinity) && !isAtStreamLimit(trace)) return 'not-full';
   if (hadQueue(trace, halfwayMs, trace.elapsedMs)) return 'full';
-  // With BBR, a lone stream that fills a link keeps a queue only now and then.
-  if (streams.length === 1 && showsQueue(idle, latencyBetween(trace, warmMs, trace.elapsedMs, 3 / 4))) return 'full';
+  // With BBR, a lone stream that fills a link may lose its queue for seconds.
+  if (streams.length === 1 && hadQueue(trace, warmMs, trace.elapsedMs)) return 'full';
   if (bytesPerMs * idle.idleMs > FLIGHT_BYTES.most) return 'not-full';
   if (after === undefined || untilMs < sinceMs + LEAST_STEP_MS || trace.pings.length === 0) return 'unknown';
   if (bytesPerMs * idle.idleMs < FLIGHT_BYTES.least || lastArrivalMs(trace) < untilMs) return 'full';
-  if (streams.length <= FIRST_STREAMS || openedMs === 0 || leavesGaps(trace) || after > LEAST_GAIN * before)
+  if (streams.length <= 2 * FIRST_STREAMS || openedMs === 0 || leavesGaps(trace) || after > LEAST_GAIN * before)
     return 'not-full';
   return Math.sqrt(LEAST_GAIN) * rate < Math.max(before, after) ? 'fallen' : 'full';
 }

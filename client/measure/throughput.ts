@@ -33,6 +33,10 @@ export interface Throughput {
   margin: number;
   /** The part of the margin that is due to bytes whose time of arrival is not known. */
   timingError: number;
+  /** How far it is, beyond doubt, from the rate of all the time in which the streams were up to speed. */
+  drift: number;
+  /** The rate before the window. Only a line that has slowed down can make that the higher one. */
+  omitted: number;
   low: number;
   high: number;
   burst: { bitsPerSecond: number; untilMs: number } | undefined;
@@ -63,7 +67,8 @@ function findBurst(trace: DirectionTrace, endMs: number): Throughput['burst'] {
   const leastDrop = BURST.spreads * spread + (8000 * uncertainBytesAt(trace, untilMs)) / interval;
   const isBurst = before.middle > Math.max(BURST.leastGain * after.middle, after.middle + leastDrop);
   // A slower line has a deeper queue. Where the queue is gone, it is TCP that slowed down.
-  const hasLostQueue = hadQueue(trace, 0, untilMs) && !hadQueue(trace, untilMs, endMs);
+  const hasLostQueue =
+    showsQueue(trace.idle, latencyBetween(trace, 0, untilMs, 3 / 4)) && !hadQueue(trace, untilMs, endMs);
   return isBurst && !hasLostQueue ? { bitsPerSecond: before.middle, untilMs } : undefined;
 }
 
@@ -98,6 +103,9 @@ function countedUntilMs(trace: DirectionTrace, stalls: Span[]): number {
   return Math.min(Math.max(knownUntilMs(trace, waitMs), stalledUntilMs), lastArrivalMs(trace), finishedMs ?? Infinity);
 }
 
+const timingErrorOf = (trace: DirectionTrace, fromMs: number, toMs: number): number =>
+  (8000 * Math.hypot(uncertainBytesAt(trace, fromMs), uncertainBytesAt(trace, toMs))) / (toMs - fromMs) || 0;
+
 export function throughputOf(trace: DirectionTrace): Throughput {
   const allStalls = stallsOf(trace);
   const [endMs, interval] = [countedUntilMs(trace, allStalls), intervalMs(trace)];
@@ -110,7 +118,8 @@ export function throughputOf(trace: DirectionTrace): Throughput {
     sinceMs === 0 && stalls.length === 0 ? findBurst(trace, Math.min(endMs, ...finishTimes(trace))) : undefined;
   // Where a stall takes much of the time, all that is left counts.
   const leastMs = stalls.length > 0 ? 0 : Math.min(endMs - sinceMs, plannedMs({ ...trace, durationMs: undefined }));
-  const warmMs = Math.max(sinceMs + WARM_UP.least * leastMs, rampUpEndMs(trace, firstStallMs));
+  const rampedMs = Math.max(sinceMs, rampUpEndMs(trace, firstStallMs));
+  const warmMs = Math.max(sinceMs + WARM_UP.least * leastMs, rampedMs);
   const latestMs = sinceMs + WARM_UP.most * (endMs - sinceMs);
   const afterBurstMs = burst
     ? Math.max(burst.untilMs + interval, Math.min(reportedByMs(trace, burst.untilMs), endMs - 2 * interval))
@@ -121,8 +130,10 @@ export function throughputOf(trace: DirectionTrace): Throughput {
   const curve = withoutSags(trace, countOver(trace, [fromMs, toMs]));
   const cuts = steps(fromMs, toMs, BATCHES.count);
   const means = cuts.slice(1).map((atMs, index) => rateOf(curve, cuts[index]!, atMs));
-  const uncertainBytes = Math.hypot(uncertainBytesAt(trace, fromMs), uncertainBytesAt(trace, toMs));
-  const timingError = (8000 * uncertainBytes) / (toMs - fromMs) || 0;
+  const [timingError, whole]: [number, Span] = [
+    timingErrorOf(trace, fromMs, toMs),
+    [Math.min(rampedMs, fromMs), endMs],
+  ];
   const bitsPerSecond = rateBetween(trace, fromMs, toMs);
   const { low, high } = percentilesOf(trace, curve, [fromMs, toMs]);
   return {
@@ -132,6 +143,8 @@ export function throughputOf(trace: DirectionTrace): Throughput {
     high: Math.max(high, bitsPerSecond),
     margin: Math.hypot(BATCHES.t * standardError(means), timingError),
     timingError,
+    omitted: rateBetween(trace, 0, fromMs),
+    drift: Math.abs(rateBetween(trace, ...whole) - bitsPerSecond) - timingErrorOf(trace, ...whole),
     burst,
     isWarmingUp: stalls.length === 0 && (warmMs > latestMs || !hasEnough),
     isLongEnough: endMs - startMs >= LEAST_INTERVALS * interval,
