@@ -15,14 +15,14 @@ import type { DirectionTrace } from './trace.ts';
 import type { Listener } from './transport.ts';
 
 /** Throws if the direction cannot end well any more. */
-function checkHealth(recording: Recording, { failure, quietMs }: TestStreams): void {
+function checkHealth(recording: Recording, { failure, quietMs }: TestStreams, endMs: number): void {
   const { trace, timeoutMs, transport, pingError } = recording;
   const awakeSince = (atMs: number): number => trace.elapsedMs - Math.max(atMs, trace.pauses.at(-1)?.[1] ?? 0);
   if (failure) throw failure.error;
   // Of an upload that is confirmed only when whole, just the pings tell that the server is there.
   const aliveMs = Math.min(lastHeardMs(trace), lastArrivalMs(trace) + quietMs);
   if (awakeSince(aliveMs) > timeoutMs) throw silence(recording, trace.direction);
-  if (awakeSince(deadlineMs(trace)) <= 2 * timeoutMs + quietMs) return;
+  if (awakeSince(endMs) <= 2 * timeoutMs + quietMs) return;
   if (trace.pings.length === 0) throw failedFor(pingError) ? pingError : silence(recording, 'latency test');
   const what = `did not finish the ${trace.direction} in time: it or the link stalled during the test`;
   throw new SpeedTestError('interrupted', `${transport.label} ${what}`);
@@ -43,7 +43,7 @@ export function record(session: Session, trace: DirectionTrace, onProgress: () =
     void keepPinging(recording);
     device.wasBusy();
     try {
-      for (let ticks = 1; ; ticks++) {
+      for (let ticks = 1, latestEndMs = 0; ; ticks++) {
         streams.openUpTo(streamsWanted(trace));
         await device.sleep(TICK_MS, signal);
         signal.throwIfAborted();
@@ -51,7 +51,9 @@ export function record(session: Session, trace: DirectionTrace, onProgress: () =
         trace.elapsedMs = recording.elapsedMs();
         trace.pauses = clock.pausesSince(startMs);
         trace.limits = transport.limits(trace.direction);
-        checkHealth(recording, streams);
+        // The deadline moves in as a queue drains, but uploads were sized for the one that held when they began.
+        latestEndMs = Math.max(latestEndMs, deadlineMs(trace));
+        checkHealth(recording, streams, latestEndMs);
         if (ticks % 2 !== 0) continue;
         onProgress();
         if (shouldStop(trace)) return;

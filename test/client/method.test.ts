@@ -138,6 +138,19 @@ test('an upload that is refused just before the end, and tried again after it, i
   }
 });
 
+test('uploads that were sized behind a deep queue may finish after it has drained', async () => {
+  const [mbps, seed] = [{ download: 0.256, upload: 1.34 }, 836285149];
+  const { off, told } = await play({
+    mbps,
+    roundTripMs: 190,
+    queueMs: 948,
+    congestion: 'rate',
+    uploads: 'marked',
+    seed,
+  });
+  assert.ok(off <= 0.1, told);
+});
+
 test('a stream whose WebSocket gives way just after the end begins no upload that would go uncounted', async () => {
   for (let liveMs = 900; liveMs < 1200; liveMs += 10) {
     const firstLiveBytes = liveMs * ORDINARY.mbps.upload * 125;
