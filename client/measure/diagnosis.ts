@@ -25,7 +25,7 @@ function unsteadinessOf(trace: DirectionTrace, found: Throughput): 'varying' | '
   const blur = (8000 * median(steps(...window, 20).map((atMs) => uncertainBytesAt(trace, atMs)))) / intervalMs(trace);
   const leeway = rate * (STEADY + (2 * trace.idle.idleMs) / BBR_CYCLE_MS);
   if (!found.isLongEnough) return found.margin > leeway ? 'unsettled' : undefined;
-  const hasShifted = !found.burst && (found.drift > leeway || found.omitted - blur > rate + 2 * leeway);
+  const hasShifted = !found.burst && (found.drift > STEADY * rate || found.omitted - blur > rate + 2 * leeway);
   if (hasShifted || high - blur > rate + leeway || low + blur < rate - 2 * leeway) return 'varying';
   return found.timingError > STEADY * rate ? 'unsettled' : undefined;
 }

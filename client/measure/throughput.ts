@@ -9,12 +9,12 @@ import {
   uncertainBytesAt,
 } from './byte-timeline.ts';
 import { countOver, furthestAheadMs, holdMs, rateOf, sagAt, sagsOf, withoutSags, type Curve } from './goodput-curve.ts';
-import { hadQueue, intervalMs, latencyBetween, showsQueue } from './loaded-latency.ts';
+import { hadQueue, intervalMs, latencyBetween, roundTripMs, showsQueue } from './loaded-latency.ts';
 import { stallsOf } from './stalls.ts';
 import { median, quantile, standardError, steps } from './statistics.ts';
 import { rampUpEndMs } from './streams-wanted.ts';
 import { LEAST_INTERVALS, plannedMs } from './time-limits.ts';
-import { countedSinceMs, type DirectionTrace, type Span } from './trace.ts';
+import { countedSinceMs, lengthOf, type DirectionTrace, type Span } from './trace.ts';
 
 /** Of a direction's time: the least and the most that is left out as warm-up. */
 const WARM_UP = { least: 1 / 5, most: 2 / 3 };
@@ -59,7 +59,7 @@ function percentilesOf(trace: DirectionTrace, curve: Curve, [fromMs, toMs]: Span
 function findBurst(trace: DirectionTrace, endMs: number): Throughput['burst'] {
   const [count, interval] = [countOver(trace, [0, endMs]), intervalMs(trace)];
   const untilMs = furthestAheadMs(count, rateOf(count, 0, endMs));
-  if (untilMs < interval || endMs - untilMs < Math.max(3 * interval, holdMs(trace))) return undefined;
+  if (untilMs < 1.5 * interval || endMs - untilMs < Math.max(3 * interval, holdMs(trace))) return undefined;
   const before = percentilesOf(trace, count, [0, untilMs]);
   const after = percentilesOf(trace, withoutSags(trace, count), [untilMs + interval, endMs]);
   // The slow start is no part of the burst's spread.
@@ -130,11 +130,11 @@ export function throughputOf(trace: DirectionTrace): Throughput {
   const curve = withoutSags(trace, countOver(trace, [fromMs, toMs]));
   const cuts = steps(fromMs, toMs, BATCHES.count);
   const means = cuts.slice(1).map((atMs, index) => rateOf(curve, cuts[index]!, atMs));
-  const [timingError, whole]: [number, Span] = [
-    timingErrorOf(trace, fromMs, toMs),
-    [Math.min(rampedMs, fromMs), endMs],
-  ];
+  const timingError = timingErrorOf(trace, fromMs, toMs);
   const bitsPerSecond = rateBetween(trace, fromMs, toMs);
+  const whole: Span = [Math.min(rampedMs, fromMs), endMs];
+  // The window's ends were chosen where nothing is held back. These were not.
+  const wholeError = timingErrorOf(trace, ...whole) + ((bitsPerSecond * roundTripMs(trace)) / lengthOf(whole) || 0);
   const { low, high } = percentilesOf(trace, curve, [fromMs, toMs]);
   return {
     window: [fromMs, toMs],
@@ -144,7 +144,7 @@ export function throughputOf(trace: DirectionTrace): Throughput {
     margin: Math.hypot(BATCHES.t * standardError(means), timingError),
     timingError,
     omitted: rateBetween(trace, 0, fromMs),
-    drift: Math.abs(rateBetween(trace, ...whole) - bitsPerSecond) - timingErrorOf(trace, ...whole),
+    drift: Math.abs(rateBetween(trace, ...whole) - bitsPerSecond) - wholeError,
     burst,
     isWarmingUp: stalls.length === 0 && (warmMs > latestMs || !hasEnough),
     isLongEnough: endMs - startMs >= LEAST_INTERVALS * interval,
