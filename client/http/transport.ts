@@ -33,6 +33,8 @@ export class HttpTransport implements Transport {
   #uploadsAre: 'cheaper-as-requests' | 'hindered-as-requests' | undefined;
   #givenWay = 0;
   #isOpeningForPing = false;
+  /** Resolves once the WebSocket that was last asked for has opened or failed. */
+  #lastHandshake = Promise.resolve();
   /** Unset until one has opened or failed. */
   #hasChannels: boolean | undefined;
 
@@ -103,11 +105,29 @@ export class HttpTransport implements Transport {
     return request.finally(() => this.#requests--);
   }
 
+  /**
+   * A browser makes one handshake at a time, and Chromium holds back even the first for seconds if many wait. The turn
+   * lasts until the function is called or the signal aborted.
+   */
+  async #awaitTurn(signal: AbortSignal): Promise<() => void> {
+    const earlier = this.#lastHandshake;
+    let endTurn = (): void => {};
+    if (this.#web.hasFewConnections && !signal.aborted)
+      this.#lastHandshake = new Promise((resolve) => (endTurn = resolve));
+    signal.addEventListener('abort', () => endTurn());
+    await earlier;
+    return endTurn;
+  }
+
   /** Says whether there was a WebSocket to be had. If not, a request does the work, or learns why it is refused. */
   async #tryChannel(direction: Direction, listener: Listener, outer: AbortSignal): Promise<boolean> {
-    if (this.#hasChannels === false) return false;
     return scoped(outer, async (signal, stop) => {
-      const onOpen = (): void => void (this.#hasChannels = true);
+      const endTurn = await this.#awaitTurn(signal);
+      if (this.#hasChannels === false) return false;
+      const onOpen = (): void => {
+        this.#hasChannels = true;
+        endTurn();
+      };
       const onCostly = (): boolean => {
         if (!this.#web.hasFewConnections || this.#web.probesShareConnection) return false;
         this.#uploadsAre ??= 'cheaper-as-requests';

@@ -5,7 +5,7 @@ import { PAUSE_MS } from './pause-detector.ts';
 import { serverBottlenecks } from './server-load.ts';
 import { stallsOf } from './stalls.ts';
 import { median, steps, sum } from './statistics.ts';
-import { fillOf, isAtStreamLimit, leavesGaps, type Fill } from './streams-wanted.ts';
+import { fillOf, isAtStreamLimit, LEAST_GAIN, leavesGaps, type Fill } from './streams-wanted.ts';
 import type { Throughput } from './throughput.ts';
 import { lengthOf, type DirectionTrace } from './trace.ts';
 import { MAX_STREAMS } from './transport.ts';
@@ -39,7 +39,10 @@ function fillWithin(trace: DirectionTrace, found: Throughput): Exclude<Fill, 'fa
 
 /** Whether the link may carry more than it did, had the streams been given more time. */
 export function isStillRising(trace: DirectionTrace, found: Throughput): boolean {
-  const fill = found.isWarmingUp ? 'unknown' : fillWithin(trace, found);
+  // The bursts of streams that are still speeding up make a slight queue too.
+  const isQueueSlight = !showsQueue(trace.idle, latencyBetween(trace, ...found.window) / LEAST_GAIN);
+  const isRampingUp = found.isClimbing && isQueueSlight && stallsOf(trace).length === 0;
+  const fill = found.isWarmingUp || isRampingUp ? 'unknown' : fillWithin(trace, found);
   return fill === 'unknown' || (fill === 'not-full' && !isAtStreamLimit(trace));
 }
 

@@ -11,7 +11,7 @@ const SLOW_START_ROUND_TRIPS = 8;
 /** The least time between two counts of streams whose rates are compared. */
 const LEAST_STEP_MS = 600;
 /** More streams for less gain than this means that the link is full, behind a queue that our pings bypass. */
-const LEAST_GAIN = 1.15;
+export const LEAST_GAIN = 1.15;
 /** Bytes in flight on a connection. Below four packets its window does not hold it back. Linux's ends at 2 to 3 MB. */
 const FLIGHT_BYTES = { least: 6000, most: 1.5e6 };
 /** A connection should live so many round trips, or its slow start shows in the rate. */

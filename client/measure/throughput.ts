@@ -12,7 +12,7 @@ import { countOver, furthestAheadMs, holdMs, rateOf, sagAt, sagsOf, withoutSags,
 import { hadQueue, intervalMs, latencyBetween, roundTripMs, showsQueue } from './loaded-latency.ts';
 import { stallsOf } from './stalls.ts';
 import { median, quantile, standardError, steps } from './statistics.ts';
-import { rampUpEndMs } from './streams-wanted.ts';
+import { LEAST_GAIN, rampUpEndMs } from './streams-wanted.ts';
 import { LEAST_INTERVALS, plannedMs } from './time-limits.ts';
 import { countedSinceMs, lengthOf, type DirectionTrace, type Span } from './trace.ts';
 
@@ -42,6 +42,8 @@ export interface Throughput {
   burst: { bitsPerSecond: number; untilMs: number } | undefined;
   /** Whether the time was up before the warm-up was over. */
   isWarmingUp: boolean;
+  /** Whether each part of the window was faster than the one before, by more in all than chance makes it. */
+  isClimbing: boolean;
   /** Whether the window is long enough to say how the line behaves. */
   isLongEnough: boolean;
 }
@@ -147,6 +149,7 @@ export function throughputOf(trace: DirectionTrace): Throughput {
     drift: Math.abs(rateBetween(trace, ...whole) - bitsPerSecond) - wholeError,
     burst,
     isWarmingUp: stalls.length === 0 && (warmMs > latestMs || !hasEnough),
+    isClimbing: means.every((mean, at) => mean > (means[at - 1] ?? 0)) && means.at(-1)! > LEAST_GAIN * means[0]!,
     isLongEnough: endMs - startMs >= LEAST_INTERVALS * interval,
   };
 }

@@ -132,6 +132,13 @@ test('one stream stays alone on a slow line whose queue grows faster than pings 
   assert.deepEqual([556, 45].map(wanted), [1, 4]);
 });
 
+test('a rate that climbs to the end is still rising, unless a queue shows that it is the line that speeds up', () => {
+  const streams = Array.from({ length: 16 }, () => streamOf((atMs) => atMs ** 2 / 10));
+  const found = (pingMs: number) => estimateDirection(traceOf({ streams, fixedStreams: 16, pings: pingsOf(pingMs) }));
+  assert.partialDeepStrictEqual(found(20), { stillRising: true, warnings: ['unsettled'] });
+  assert.deepEqual([found(70).stillRising, found(70).warnings], [undefined, ['varying']]);
+});
+
 test('jitter is not taken for a queue', () => {
   const streams = Array.from({ length: 4 }, () => streamOf((atMs) => 1000 * atMs));
   const wanted = (spreadMs: number) =>
