@@ -6,6 +6,7 @@ import { runTest, type RunOptions } from '../../client/measure/run.ts';
 import type { Trace } from '../../client/measure/trace.ts';
 import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
 import { fc } from '../support/fuzz.ts';
+import { assertNear, isNear } from '../support/near.ts';
 import { drawScene, KINDS, outage, repeating, tokenBucket, type Kind, type Line } from './support/lines.ts';
 import { SimulatedLink, type Scene } from './support/simulated-link.ts';
 
@@ -20,12 +21,6 @@ async function play(scene: Scene, options: RunOptions = {}) {
   let trace!: Trace;
   const result = await link.play(runTest(link, link, { ...options, onTrace: (recorded) => (trace = recorded) }));
   return { ...result, link, trace };
-}
-
-const isNear = (value: number, expected: number, tolerance: number) => Math.abs(value / expected - 1) <= tolerance;
-
-function assertNear(value: number | undefined, expected: number, tolerance: number): void {
-  assert.ok(isNear(value!, expected, tolerance), `${value} is not within ${tolerance * 100}% of ${expected}`);
 }
 
 /** The warnings that say why a figure of that kind of line may be off. */

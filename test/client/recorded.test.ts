@@ -6,8 +6,9 @@ import { estimate, SpeedTestError, type DirectionResult } from '../../client/ind
 import { bytesAt } from '../../client/measure/byte-timeline.ts';
 import { DIRECTIONS } from '../../client/measure/transport.ts';
 import { UsageError } from '../../runtime/errors.ts';
-import { EXPECTED, assertNear, payloadOf } from '../full/links/support/scenes.ts';
+import { EXPECTED, payloadOf } from '../full/links/support/scenes.ts';
 import { fc } from '../support/fuzz.ts';
+import { assertNear } from '../support/near.ts';
 import { readRecording, RECORDINGS } from './support/recordings.ts';
 import { replaySlowLine, SLOW_LINES } from './support/slow-line.ts';
 import { traceOf } from './support/traces.ts';

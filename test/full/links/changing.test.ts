@@ -1,7 +1,8 @@
 /** A burst, a swing and an outage on a real shaped link, with the command and with the page. */
 import { describe, test, type TestContext } from 'node:test';
 import { DIRECTIONS, type Direction } from '../../../client/measure/transport.ts';
-import { assertNear, EXPECTED, SCENES, type SceneName } from './support/scenes.ts';
+import { assertNear } from '../../support/near.ts';
+import { EXPECTED, SCENES, type SceneName } from './support/scenes.ts';
 import { Course, describeTrial, type Client } from './support/trial.ts';
 
 async function check(t: TestContext, name: SceneName, client: Client, congestion: string): Promise<void> {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import type { DirectionResult } from '../../../../client/index.ts';
 import type { Direction } from '../../../../client/measure/transport.ts';
+import { assertNear } from '../../../support/near.ts';
 import type { Link, Shape } from './link.ts';
 import { PAYLOAD_SHARE } from './trial.ts';
 
@@ -29,10 +30,6 @@ export const SCENES = {
 } satisfies Record<string, { shape: Shape; play(link: Link, direction: Direction): Promise<void> }>;
 
 export type SceneName = keyof typeof SCENES;
-
-export function assertNear(value: number | undefined, expected: number, tolerance: number, what: string): void {
-  assert.ok(Math.abs(value! / expected - 1) <= tolerance, `${what} is ${value}, and not ${expected}`);
-}
 
 export const payloadOf = (mbps: number) => mbps * 1e6 * PAYLOAD_SHARE;
 
