@@ -49,7 +49,8 @@ export const EXPECTED: Record<SceneName, (found: Omit<DirectionResult, 'loadedLa
   },
   outage({ bitsPerSecond, seconds, longestStallMs, warnings }) {
     assertNear(bitsPerSecond, payloadOf(46) * (1 - 5 / seconds), 0.2, 'the rate');
-    assertNear(longestStallMs, 5000, 0.2, 'the stall');
+    assert.ok(bitsPerSecond < payloadOf(46) * 0.7, `${bitsPerSecond} leaves the gap out`);
+    assertNear(longestStallMs, 5000, 0.1, 'the stall');
     assert.deepEqual(warnings, ['stalled']);
   },
 };
