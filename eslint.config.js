@@ -5,6 +5,21 @@ import tseslint from 'typescript-eslint';
 /** The source's layers, top first. An import may only point down. */
 const layers = ['cli', 'operator', 'server', 'directory', 'client', 'wire', 'runtime'];
 
+/** The same among the folders of the HTTP port. */
+const httpLayers = ['routes', 'ndt7', 'websocket', 'http'];
+
+const forbid = (...groups) => ({
+  'no-restricted-imports': [
+    'error',
+    {
+      patterns: groups.map((folders) => ({
+        regex: `^(\\.\\./)+(${folders.join('|')})/`,
+        message: 'Imports point down only.',
+      })),
+    },
+  ],
+});
+
 export default defineConfig(
   { ignores: ['dist'] },
   js.configs.recommended,
@@ -19,17 +34,9 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  layers.slice(1).map((layer, index) => ({
-    files: [`${layer}/**`],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        {
-          patterns: [
-            { regex: `^(\\.\\./)+(${layers.slice(0, index + 1).join('|')})/`, message: 'Imports point down only.' },
-          ],
-        },
-      ],
-    },
+  layers.slice(1).map((layer, index) => ({ files: [`${layer}/**`], rules: forbid(layers.slice(0, index + 1)) })),
+  httpLayers.slice(1).map((layer, index) => ({
+    files: [`server/protocols/${layer}/**`],
+    rules: forbid(layers.slice(0, layers.indexOf('server')), [...httpLayers.slice(0, index + 1), 'web']),
   })),
 );

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure } from '../runtime/errors.ts';
-import type { CertificateFiles } from '../server/protocols/http/certificate.ts';
+import type { CertificateFiles } from '../server/certificate.ts';
 import { LOOPBACK, LOOPBACK_FLAGS } from '../test/support/loopback.ts';
 import { freePort } from '../test/support/tcp.ts';
 import { waitFor } from '../test/support/wait.ts';

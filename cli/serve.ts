@@ -24,14 +24,17 @@ async function openLog({ settings, configPath, warnings }: Resolved): Promise<Lo
 
 async function serve(resolved: Resolved): Promise<void> {
   const stop = watchStopSignals();
+  // At once, since the signal would otherwise end the process. A server that is still starting reads the files anyway.
+  let onHangUp = (): void => {};
+  process.on('SIGHUP', () => onHangUp());
   const log = await openLog(resolved);
   const { startServer } = await import('../server/server.ts');
   const server = await startServer(resolved.settings, log);
+  onHangUp = () => server.reloadCertificate();
   keepHeapSmall();
   log.info({ file: resolved.configPath, settings: displaySettings(resolved.settings, 'log') }, 'settings');
-  log.info({ addresses: server.addresses, ports: server.ports }, 'listening');
-  await stop.requested;
-  await server.drain(stop.hurry);
+  log.info({ addresses: server.addresses, ports: server.ports, threads: server.context.threads }, 'listening');
+  await server.runUntil(stop);
 }
 
 export function defineServe(program: Command): void {

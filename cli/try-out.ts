@@ -42,6 +42,5 @@ await runProgram(async () => {
   if (http) console.log(`\nIn a browser: http://${formatEndpoint({ host: own, port: http })}/`);
   console.log();
   log.level = level;
-  await stop.requested;
-  await server.drain(stop.hurry);
+  await server.runUntil(stop);
 });

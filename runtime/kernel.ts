@@ -1,5 +1,6 @@
 /** Socket options and TCP figures that Node does not offer, from Linux through the optional `koffi` package. */
-import type { Server, Socket } from 'node:net';
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { endianness } from 'node:os';
 import { causeOf } from './errors.ts';
 import { descriptorOf } from './socket-internals.ts';
@@ -23,6 +24,8 @@ export interface TcpInfo {
 
 const [SOL_SOCKET, IPPROTO_TCP, TCP_INFO, TCP_CONGESTION] = [1, 6, 11, 13];
 const TCP_CLOSE = 7;
+const F_DUPFD_CLOEXEC = 1030;
+const SELF_TEST_TIMEOUT_MS = 2000;
 const OPTIONS = {
   sendBufferBytes: [SOL_SOCKET, 7],
   receiveBufferBytes: [SOL_SOCKET, 8],
@@ -34,7 +37,11 @@ export type SocketOption = keyof typeof OPTIONS;
 export interface Kernel {
   /** Accepted sockets inherit what is set on their listener. Says whether the kernel took the option. */
   setOption(socket: Socket | Server, option: SocketOption, value: number): boolean;
+  /** Not so under gVisor, whose counts are always 0. `tcpInfo` then gives nothing. */
+  countsBytes: boolean;
   tcpInfo(socket: Socket): TcpInfo | undefined;
+  /** A further descriptor of the connection, which another thread can adopt. */
+  duplicate(socket: Socket): number | undefined;
   /** The name of the socket's congestion control. */
   congestion(socket: Socket): string | undefined;
 }
@@ -57,6 +64,26 @@ function parseTcpInfo(raw: Buffer, length: number): TcpInfo | undefined {
   return info;
 }
 
+/** Sends a byte over loopback, and says whether it was counted. If it cannot be sent, the kernel is believed. */
+async function checkCounts(tcpInfo: Kernel['tcpInfo']): Promise<boolean> {
+  const [sockets, signal] = [[] as Socket[], AbortSignal.timeout(SELF_TEST_TIMEOUT_MS)];
+  const server = createServer((socket) => sockets.push(socket.on('error', () => {})) && socket.write('!'));
+  try {
+    await once(server.listen(0, '127.0.0.1'), 'listening', { signal });
+    const socket = connect((server.address() as AddressInfo).port, '127.0.0.1');
+    sockets.push(socket);
+    await once(socket, 'data', { signal });
+    return (tcpInfo(socket)?.bytesReceived ?? 0) > 0;
+  } catch {
+    return true;
+  } finally {
+    for (const socket of sockets) socket.destroy();
+    server.close();
+  }
+}
+
+let countsBytes: Promise<boolean> | undefined;
+
 /** Gives the kernel's calls, or tells `onMissing` why there are none. */
 export async function loadKernel(onMissing?: (reason: string) => void): Promise<Kernel | undefined> {
   try {
@@ -64,9 +91,22 @@ export async function loadKernel(onMissing?: (reason: string) => void): Promise<
     const libc = (await import('koffi')).default.load(null);
     const get = libc.func('int getsockopt(int, int, int, void *, void *)');
     const set = libc.func('int setsockopt(int, int, int, void *, uint32_t)');
+    const control = libc.func('int fcntl(int, int, int)');
     const raw = Buffer.alloc(216);
     const word = new Int32Array(new ArrayBuffer(4));
+    const tcpInfo = (socket: Socket): TcpInfo | undefined => {
+      word[0] = raw.length;
+      const failed = get(descriptorOf(socket) ?? -1, IPPROTO_TCP, TCP_INFO, raw, word) !== 0;
+      return failed ? undefined : parseTcpInfo(raw, word[0]);
+    };
+    const counts = await (countsBytes ??= checkCounts(tcpInfo));
     return {
+      countsBytes: counts,
+      tcpInfo: counts ? tcpInfo : () => undefined,
+      duplicate(socket) {
+        const fd = control(descriptorOf(socket) ?? -1, F_DUPFD_CLOEXEC, 0) as number;
+        return fd < 0 ? undefined : fd;
+      },
       setOption(socket, option, value) {
         word[0] = value;
         return set(descriptorOf(socket) ?? -1, ...OPTIONS[option], word, 4) === 0;
@@ -75,11 +115,6 @@ export async function loadKernel(onMissing?: (reason: string) => void): Promise<
         word[0] = raw.length;
         const failed = get(descriptorOf(socket) ?? -1, IPPROTO_TCP, TCP_CONGESTION, raw, word) !== 0;
         return failed ? undefined : raw.toString('latin1', 0, word[0]).split('\0')[0];
-      },
-      tcpInfo(socket) {
-        word[0] = raw.length;
-        const failed = get(descriptorOf(socket) ?? -1, IPPROTO_TCP, TCP_INFO, raw, word) !== 0;
-        return failed ? undefined : parseTcpInfo(raw, word[0]);
       },
     };
   } catch (error) {

@@ -3,6 +3,11 @@ import { pino, type Logger } from 'pino';
 
 export type { Logger };
 
+/** As much of a logger as can be had on any thread. */
+export interface Log extends Record<'debug' | 'info' | 'warn', (fields: object | string, message?: string) => void> {
+  isLevelEnabled(level: 'debug' | 'info'): boolean;
+}
+
 /** How much may wait for a stalled reader. Further lines are dropped and counted, so logging never blocks a test. */
 const MAX_PENDING_BYTES = 1024 * 1024;
 

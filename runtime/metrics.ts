@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs';
-import { Counter, Gauge, Registry } from 'prom-client';
+import { Counter, Gauge, Registry, type Histogram } from 'prom-client';
 import { orNothing } from './errors.ts';
 
 /** A counter that mirrors a running total kept elsewhere, and never steps back when that total is corrected. */
@@ -21,6 +21,38 @@ export function mirrorCounter<Label extends string>(
       }
     },
   });
+}
+
+export interface HistogramSeries {
+  labels: Record<string, string>;
+  bounds: number[];
+  /** For each upper bound, and last for what is above them all. Each counts only its own. */
+  counts: number[];
+  sum: number;
+}
+
+/** A histogram whose counts are kept elsewhere. prom-client's own takes only single observations. */
+export function mirrorHistogram(
+  registry: Registry,
+  metric: { name: string; help: string; labelNames: string[] },
+  read: () => HistogramSeries[],
+): void {
+  const valuesOf = ({ labels, bounds, counts, sum }: HistogramSeries): object[] => {
+    let count = 0;
+    const buckets = counts.map((own, at) => ({
+      metricName: `${metric.name}_bucket`,
+      labels: { le: bounds[at] ?? '+Inf', ...labels },
+      value: (count += own),
+    }));
+    return [
+      ...buckets,
+      { metricName: `${metric.name}_sum`, labels, value: sum },
+      { metricName: `${metric.name}_count`, labels, value: count },
+    ];
+  };
+  const described = { ...metric, type: 'histogram', aggregator: 'sum' };
+  const get = (): Promise<object> => Promise.resolve({ ...described, values: read().flatMap(valuesOf) });
+  registry.registerMetric({ ...described, get } as unknown as Histogram);
 }
 
 /** A gauge that is read when it is scraped. Series that `read` no longer gives go away. */
@@ -45,7 +77,11 @@ export function liveGauge<Label extends string>(
  * A registry with the figures that every process gives. prom-client's default set is left out: its event-loop probe
  * wakes an idle process 100 times a second, and some of its names fail `promtool check metrics`.
  */
-export function createRegistry(component: string, version: string): Registry {
+export function createRegistry(
+  component: string,
+  version: string,
+  busySeconds = (): number[] => [performance.eventLoopUtilization().active / 1000],
+): Registry {
   const registry = new Registry();
   liveGauge(
     registry,
@@ -62,8 +98,11 @@ export function createRegistry(component: string, version: string): Registry {
   });
   mirrorCounter(
     registry,
-    { name: 'speedfleet_event_loop_busy_seconds_total', help: 'Time in which the event loop was not waiting.' },
-    () => [[{}, performance.eventLoopUtilization().active / 1000]],
+    {
+      name: 'speedfleet_event_loop_busy_seconds_total',
+      help: "Time in which the event loop was not waiting. Of a server, its threads' mean.",
+    },
+    () => [[{}, busySeconds().reduce((mean, seconds, _, all) => mean + seconds / all.length, 0)]],
   );
   liveGauge(registry, { name: 'process_resident_memory_bytes', help: 'Resident memory.' }, () =>
     orNaN(() => process.memoryUsage.rss()),

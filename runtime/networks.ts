@@ -1,5 +1,7 @@
 import { BlockList, isIP } from 'node:net';
+import ipaddr from 'ipaddr.js';
 import { unmapAddress } from './address.ts';
+import { orNothing } from './errors.ts';
 import { BadValue, type Parser } from './values.ts';
 
 const MAX_NETWORKS = 256;
@@ -17,6 +19,29 @@ export const networks: Parser<string[]> = (text) => {
   }
   return list;
 };
+
+/** Each family stands apart, unlike in Node's BlockList, where `::/0` holds every IPv4 address too. */
+export class NetworkList {
+  readonly #networks: [ipaddr.IPv4 | ipaddr.IPv6, number][];
+
+  constructor(entries: string[]) {
+    this.#networks = entries.map((entry) => {
+      const [text = '', bits = isIP(text) === 4 ? 32 : 128] = entry.split('/');
+      const address = ipaddr.parse(text);
+      const isMapped = address instanceof ipaddr.IPv6 && address.isIPv4MappedAddress() && Number(bits) >= 96;
+      return isMapped ? [address.toIPv4Address(), Number(bits) - 96] : [address, Number(bits)];
+    });
+  }
+
+  get isEmpty(): boolean {
+    return this.#networks.length === 0;
+  }
+
+  has(text: string): boolean {
+    const address = this.isEmpty ? undefined : orNothing(() => ipaddr.process(text.replace(/%.*/, '')));
+    return this.#networks.some(([network, bits]) => address?.kind() === network.kind() && address.match(network, bits));
+  }
+}
 
 /** The proxies whose word on a client's address counts. */
 export class TrustedProxies {

@@ -101,11 +101,8 @@ export interface SharedReads {
   onAcceptError(status: number): void;
 }
 
-/** Takes over a listening server's accepts. The server then neither emits nor counts its connections. */
-export function acceptWithSharedReads(server: Server, reads: SharedReads): void {
-  const listener = handleOf(server);
-  if (typeof listener?.onconnection !== 'function') throw new Error('a server has no handle to accept from');
-  const onread = {
+function onreadFor(reads: Pick<SharedReads, 'buffer' | 'onBytes'>): SocketConstructorOpts['onread'] {
+  return {
     buffer: reads.buffer,
     callback(this: Socket, length: number): boolean {
       reads.onBytes(this, reads.buffer.subarray(0, length));
@@ -115,9 +112,21 @@ export function acceptWithSharedReads(server: Server, reads: SharedReads): void 
       return false;
     },
   };
+}
+
+/** Takes over a listening server's accepts. The server then neither emits nor counts its connections. */
+export function acceptWithSharedReads(server: Server, reads: SharedReads): void {
+  const listener = handleOf(server);
+  if (typeof listener?.onconnection !== 'function') throw new Error('a server has no handle to accept from');
+  const onread = onreadFor(reads);
   listener.onconnection = (status, handle) => {
     if (status !== 0) return reads.onAcceptError(status);
-    const options = { handle, onread, allowHalfOpen: true };
-    reads.onSocket(new Socket(options as unknown as SocketConstructorOpts));
+    reads.onSocket(new Socket({ handle, onread, allowHalfOpen: true } as unknown as SocketConstructorOpts));
   };
+}
+
+/** Gives a function that makes the same kind of socket from a connection's descriptor. */
+export function adoptWithSharedReads(reads: Pick<SharedReads, 'buffer' | 'onBytes'>): (fd: number) => Socket {
+  const onread = onreadFor(reads);
+  return (fd) => new Socket({ fd, onread, allowHalfOpen: true });
 }

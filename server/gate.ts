@@ -1,86 +1,64 @@
-/** The way in for every TCP connection: accept, find the client, admit, hand to a protocol, and account for its end. */
+/** The way in for every TCP connection: accept, find the client, admit, and give it to a thread. */
 import { createServer, type Server, type Socket } from 'node:net';
+import type { ListedProtocol } from '../wire/directory.ts';
+import { unmapAddress } from '../runtime/address.ts';
+import { clientKey } from '../runtime/client-key.ts';
 import { causeOf } from '../runtime/errors.ts';
 import { listen, type ListenOptions } from '../runtime/listen.ts';
-import { closeWatcher } from '../runtime/socket-internals.ts';
-import type { Refusal } from './admission/admission.ts';
+import { isForLackOfSlots, type Refusal } from './admission/refusals.ts';
 import type { ServerContext } from './context.ts';
 import { NOT_SENT_LOW_WATER_BYTES } from './limits.ts';
 import { parseProxyHeader } from './proxy-header.ts';
+import type { PayloadThread } from './threads/payload-thread.ts';
+import type { Threads } from './threads/workers.ts';
 import type { Acceptor } from './transfer/accept.ts';
-import { Connection, type Session } from './transfer/connection.ts';
-import { SendQueues } from './transfer/send-queues.ts';
+import type { Connection } from './transfer/connection.ts';
+import type { Service } from './transfer/service.ts';
 
-/** A protocol, as the gate sees it. */
-export interface Service {
-  /**
-   * Whether it can say no in its own words. If so, `open` also gets connections that have a `refusal`, and must count
-   * that with the meter. Otherwise they are reset here.
-   */
-  explainsRefusals?: boolean;
-  /** Whether requests name their client in a header. A trusted proxy's connection then has a slot but no `client`. */
-  hasForwardedHeaders?: boolean;
-  open(connection: Connection): Session;
-  /** The server is stopping: close each connection that is not `needed`, once it is idle. May be called many times. */
-  drain?(needed: (connection: Connection) => boolean): void;
-  /** Every connection is gone. */
-  close?(): void;
+interface Port {
+  protocol: ListedProtocol;
+  service: Service;
 }
 
-/** A client's reset is an ending like any other, and the session hears of it through `onClose`. */
-function ignoreError(): void {}
+export interface GateDeps {
+  own: PayloadThread;
+  threads: Threads;
+  accept: Acceptor;
+  maxBeingRefused: number;
+}
 
 export class Gate {
   readonly #context: ServerContext;
-  readonly #accept: Acceptor;
-  readonly #sendQueues: SendQueues;
-  readonly #maxBeingRefused: number;
-  readonly #listeners: { server: Server; service: Service }[] = [];
-  // One function each for all sockets, since closures for each would add to the cost of every connection.
-  readonly #onEnd: (this: Socket) => void;
-  readonly #watchClose = closeWatcher((socket) => this.#close(socket));
+  readonly #deps: GateDeps;
+  readonly #listeners: Server[] = [];
 
-  constructor(context: ServerContext, accept: Acceptor, maxBeingRefused: number) {
+  constructor(context: ServerContext, deps: GateDeps) {
     this.#context = context;
-    this.#accept = accept;
-    this.#sendQueues = new SendQueues(context.kernel);
-    this.#maxBeingRefused = maxBeingRefused;
-    this.#onEnd = function () {
-      context.connections.get(this)?.session?.onEnd?.();
-    };
+    this.#deps = deps;
   }
 
-  /** Starts to serve a protocol, and gives the port that was bound. */
-  async listen(options: ListenOptions, service: Service): Promise<number> {
-    const { log, connections, readBuffer } = this.#context;
+  /** Starts to serve a protocol, and gives the port that was bound. `service` is for one that only this thread has. */
+  async listen(options: ListenOptions, protocol: ListedProtocol, service?: Service): Promise<number> {
+    const { own, accept } = this.#deps;
+    if (service) own.services.set(protocol, service);
+    const served = { protocol, service: own.services.get(protocol)! };
     const server = createServer({ allowHalfOpen: true });
-    this.#listeners.push({ server, service });
+    this.#listeners.push(server);
     const port = await listen(server, options);
     this.#tune(server);
-    server.on('error', (error) => log.warn({ port, cause: causeOf(error) }, 'cannot accept a connection'));
-    this.#accept(server, {
-      buffer: readBuffer,
-      onSocket: (socket) => this.#open(socket, service),
-      onBytes: (socket, bytes) => connections.get(socket)?.session?.onBytes?.(bytes),
+    server.on('error', (error) =>
+      this.#context.log.warn({ port, cause: causeOf(error) }, 'cannot accept a connection'),
+    );
+    accept(server, {
+      ...own.reads,
+      onSocket: (socket) => this.#open(socket.setNoDelay(true), served),
       onAcceptError: (status) => server.emit('error', new Error(`errno ${-status}`)),
     });
     return port;
   }
 
-  closeIdle(needed: (connection: Connection) => boolean): void {
-    for (const { service } of this.#listeners) service.drain?.(needed);
-  }
-
   stopAccepting(): void {
-    for (const { server } of this.#listeners) server.close();
-    this.closeIdle(() => false);
-  }
-
-  /** Cuts what is still open. */
-  close(): void {
-    for (const connection of this.#context.connections.all()) connection.session?.onShutdown?.();
-    for (const connection of this.#context.connections.all()) connection.reset('shutdown');
-    for (const { service } of this.#listeners.splice(0)) service.close?.();
+    for (const server of this.#listeners.splice(0)) server.close();
   }
 
   #tune(server: Server): void {
@@ -93,48 +71,18 @@ export class Gate {
     }
   }
 
-  #open(socket: Socket, service: Service): void {
-    const { admission, connections, kernel, proxies, settings } = this.#context;
-    socket.on('error', ignoreError);
-    const connection = new Connection(socket, kernel, this.#sendQueues);
-    if (connection.address === '') return void socket.destroy();
-    connections.add(connection);
-    this.#watchClose(socket);
-    socket.setNoDelay(true).on('end', this.#onEnd);
-
-    if (!admission.takeSlot(connection.address) && !this.#refuse(connection, service, 'max_sockets')) return;
-    if (settings.proxy_protocol && proxies.has(connection.address)) this.#readProxyHeader(connection, service);
-    else this.#admit(connection, service);
+  #open(socket: Socket, port: Port): void {
+    const { admission, proxies, settings } = this.#context;
+    const address = unmapAddress(socket.remoteAddress ?? '');
+    if (address === '') return void socket.destroy();
+    const connection = this.#deps.own.track(socket, address);
+    if (!admission.takeSlot(address)) connection.refuse('max_sockets');
+    if (!settings.proxy_protocol || !proxies.has(address)) this.#admit(connection, port);
+    else if (!connection.refusal || this.#mayExplain(connection, port, connection.refusal))
+      this.#readProxyHeader(connection, port);
   }
 
-  /** Says whether the connection stays open, for its protocol to explain the refusal. */
-  #refuse(connection: Connection, service: Service, reason: Refusal): boolean {
-    const { connections, meter } = this.#context;
-    connection.refuse(reason);
-    if (service.explainsRefusals && connections.beingRefused.size < this.#maxBeingRefused) {
-      connections.beingRefused.add(connection);
-      return true;
-    }
-    meter.refused(reason, connection.address);
-    connection.reset('error');
-    return false;
-  }
-
-  #admit(connection: Connection, service: Service): void {
-    const { admission, proxies } = this.#context;
-    if (!connection.refusal && !(service.hasForwardedHeaders && proxies.has(connection.address))) {
-      const client = admission.enter(connection.address);
-      if (typeof client !== 'string') connection.admit(client);
-      else {
-        admission.freeSlot();
-        if (!this.#refuse(connection, service, client)) return;
-      }
-    }
-    connection.session = service.open(connection);
-  }
-
-  #readProxyHeader(connection: Connection, service: Service): void {
-    const { socket } = connection;
+  #readProxyHeader(connection: Connection, port: Port): void {
     let head = Buffer.alloc(0);
     const onBytes = (bytes: Buffer): void => {
       head = Buffer.concat([head, bytes]);
@@ -144,24 +92,94 @@ export class Gate {
         this.#context.meter.refused('bad_request', connection.address);
         return connection.reset('error');
       }
-      const rest = head.subarray(header.length);
       connection.address = header.address ?? connection.address;
       connection.session = undefined;
-      this.#admit(connection, service);
-      if (rest.length > 0) this.#context.connections.get(socket)?.session?.onBytes?.(rest);
+      this.#admit(connection, port, head.subarray(header.length));
     };
     connection.session = { onBytes, onEnd: () => connection.close() };
   }
 
-  #close(socket: Socket): void {
-    const { admission, connections } = this.#context;
-    const connection = connections.get(socket);
-    if (!connection) return;
+  #admit(connection: Connection, port: Port, early?: Buffer): void {
+    const { admission, proxies } = this.#context;
+    const hasClient = !(port.service.hasForwardedHeaders && proxies.has(connection.address));
+    if (hasClient && !connection.refusal) {
+      const client = admission.enter(connection.address);
+      if (typeof client !== 'string') connection.admit(client);
+      else {
+        admission.freeSlot();
+        connection.refuse(client);
+      }
+    }
+    const mayFindRoom =
+      hasClient &&
+      isForLackOfSlots(connection.refusal) &&
+      this.#deps.threads.mayHaveOnWorkers(clientKey(connection.address));
+    if (mayFindRoom && this.#mayWait(connection))
+      void this.#findRoom(connection).then(() => this.#pass(connection, port, early));
+    else this.#pass(connection, port, early);
+  }
+
+  /** The client's idle connections give way to its new one, on whichever thread they are. */
+  async #findRoom(connection: Connection): Promise<void> {
+    const [{ admission, connections }, { socket, address }] = [this.#context, connection];
+    socket.pause();
+    for (let gaveWay = true; gaveWay && isForLackOfSlots(connection.refusal);) {
+      gaveWay = await this.#deps.threads.makeRoomOnWorkers(clientKey(address));
+      if (socket.destroyed) return;
+      // Even if none did: that thread has seen meanwhile which of them the client has closed.
+      const client = admission.admit(address);
+      if (typeof client === 'string') connection.refuse(client);
+      else connection.admit(client);
+    }
+    connections.beingRefused.delete(connection);
+    socket.resume();
+  }
+
+  #pass(connection: Connection, port: Port, early: Buffer | undefined): void {
+    const [{ refusal }, { own }] = [connection, this.#deps];
+    if (refusal ? this.#mayExplain(connection, port, refusal) : !this.#handOver(connection, port, early))
+      own.serve(connection, port.protocol, early);
+  }
+
+  /** Whether there is room to keep a connection that holds no slot. */
+  #mayWait(connection: Connection): boolean {
+    const { beingRefused } = this.#context.connections;
+    if (beingRefused.size < this.#deps.maxBeingRefused && !connection.socket.destroyed) beingRefused.add(connection);
+    return beingRefused.has(connection);
+  }
+
+  /** Says whether the connection stays open, for its protocol to explain the refusal. */
+  #mayExplain(connection: Connection, { service }: Port, reason: Refusal): boolean {
+    if (service.explainsRefusals && this.#mayWait(connection)) return true;
+    this.#context.meter.refused(reason, connection.address);
+    connection.reset('error');
+    return false;
+  }
+
+  /** Chooses the connection's thread, and says whether that is another. */
+  #handOver(connection: Connection, { protocol, service }: Port, early: Buffer | undefined): boolean {
+    const [{ connections, kernel, placement }, { threads }] = [this.#context, this.#deps];
+    if (this.#context.threads === 1) return false;
+    const { socket, address, client } = connection;
+    const placedAs = client?.key ?? address;
+    const thread = service.staysOnMainThread ? 0 : placement.choose(placedAs, threads.count);
+    const fd = thread === 0 ? undefined : kernel?.duplicate(socket);
+    placement.add(fd === undefined ? 0 : thread, placedAs, 1);
+    connection.placedAs = placedAs;
+    if (fd === undefined) return false;
+    // First, or the close would give back the slot that goes with it.
     connections.remove(connection);
-    this.#sendQueues.release(socket);
-    connection.session?.onClose?.(connection.outcome);
-    connection.client?.resting.delete(connection);
-    if (connection.client) admission.leave(connection.client);
-    if (!connection.refusal) admission.freeSlot();
+    socket.destroy();
+    const ageMs = performance.now() - connection.openedAtMs;
+    threads.handOver(thread, {
+      fd,
+      protocol,
+      address,
+      client,
+      placedAs,
+      ageMs,
+      early: early && Uint8Array.from(early),
+    });
+    return true;
   }
 }

@@ -43,17 +43,50 @@ export const TEST_GAP_MS = 3000;
 /** How long a running test may go on opening connections after a quota is spent. The usual clients need under 45 s. */
 export const QUOTA_GRACE_MS = 60_000;
 
-/** Clients whose use is remembered between connections, about 15 MiB of them. Those longest gone are forgotten. */
+/** For `client_daily_tests`, what a client asks for after this long is a further test. Our own client needs up to 61 s. */
+export const MAX_TEST_MS = 120_000;
+
+/** How often the day's counts go to other replicas, which bounds the overshoot, and to the file, which bounds a crash's loss. */
+export const QUOTA_SYNC_MS = { peers: 1000, file: 5000 };
+
+/** Counts, each of one client at one process, that are kept for other replicas and the file; and processes in a day. */
+export const MAX_FLEET_COUNTS = { all: 100_000, processes: 10_000 };
+
+/** Twice what those counts can take. */
+export const MAX_QUOTA_FILE_BYTES = 32 * MIB;
+
+/** Lines about refusals: from each thread, and for one client and reason. */
+export const REFUSAL_LOG_RATES = { all: { perSecond: 1, burst: 20 }, each: { perSecond: 1 / 60, burst: 1 } };
+
+/** Clients whose use is remembered between connections, about 8 MiB of them. Those longest gone are forgotten. */
 export const MAX_REMEMBERED_CLIENTS = 50_000;
 
 /** Refused connections that are kept to be told why. They hold no slot, so beyond this many they are just reset. */
 export const MAX_BEING_REFUSED = 256;
 
 /** Descriptors that tests may not take: Node's own, the listeners', those of files, and the admin port's callers. */
-export const SPARE_DESCRIPTORS = { min: 64, max: 192 };
+export const SPARE_DESCRIPTORS = { min: 64, max: 192, perWorker: 8 };
 
 /** Enough for a TLS handshake and one request over a long path. */
 export const REFUSAL_DEADLINE_MS = 3000;
 
 /** A version 2 header has room for 64 KiB of extensions, of which load balancers use about 100 bytes. */
 export const MAX_PROXY_HEADER_BYTES = 4 * KIB;
+
+/** How often the certificate files are compared with those in use. The kubelet itself takes up to a minute. */
+export const CERTIFICATE_POLL_MS = 2000;
+
+/** Enough for HTTPS at 100 Gbit/s. */
+export const MAX_AUTO_THREADS = 8;
+
+/** What a server needs when it is full, its sockets' buffers included, and what each further thread adds to that. */
+export const THREAD_MEMORY_BYTES = { first: 256 * MIB, further: 32 * MIB };
+
+/** V8 would size the young heap by the machine's memory. */
+export const WORKER_HEAP = { maxYoungGenerationSizeMb: 3 };
+
+/** Calls from one thread to another that wait for their answer, and for how long: a worker's start on a busy machine. */
+export const [MAX_THREAD_CALLS, THREAD_ANSWER_MS] = [4096, 60_000];
+
+/** A worker's log lines that wait for the main thread. Further ones are dropped and counted. */
+export const MAX_RELAYED_LINES = 4096;

@@ -1,104 +1,61 @@
 /** The server's metrics. Every series starts at zero, so that the first event shows in a rate. */
-import { Counter, Histogram, type Registry } from 'prom-client';
-import { liveGauge, mirrorCounter } from '../runtime/metrics.ts';
-import { REFUSALS } from './admission/admission.ts';
+import type { Registry } from 'prom-client';
+import { liveGauge, mirrorCounter, mirrorHistogram } from '../runtime/metrics.ts';
 import type { ServerContext } from './context.ts';
-import type { Settings } from './settings/table.ts';
-import { DIRECTIONS, OUTCOMES, PROTOCOLS, type Direction, type Outcome, type Protocol } from './transfer/labels.ts';
-import { BOTTLENECKS } from '../wire/load.ts';
+import { CELLS, type Counters, type HistogramCells, type SeriesCells } from './transfer/counters.ts';
 
-const RATE_BUCKETS_MBPS = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000];
-const DURATION_BUCKETS_S = [0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300];
-const RTT_BUCKETS_MS = [0.25, 1, 2.5, 5, 10, 15, 25, 50, 75, 100, 150, 250, 500, 1000];
+type Labels = Record<string, string>;
 
-/** The totals of one protocol in one direction, as plain numbers because they change on every read and write. */
-export interface Series {
-  labels: { protocol: Protocol; direction: Direction };
-  bytes: number;
-  outcomes: Record<Outcome, number>;
+export function registerTransferMetrics(registry: Registry, counters: Counters): void {
+  const series = Object.values(CELLS.series).flatMap((byDirection) => Object.values(byDirection));
+  const counter = (name: string, help: string, cells: [Labels, number][]): void =>
+    mirrorCounter(registry, { name, help, labelNames: Object.keys(cells[0]?.[0] ?? {}) }, () =>
+      cells.map(([labels, cell]) => [labels, counters.total(cell)]),
+    );
+  const histogram = (name: string, help: string, all: [Labels, HistogramCells][]): void =>
+    mirrorHistogram(registry, { name, help, labelNames: Object.keys(all[0]?.[0] ?? {}) }, () =>
+      all.map(([labels, cells]) => ({ labels, bounds: cells.bounds, ...counters.totals(cells) })),
+    );
+  const labelled = <T>(label: string, cells: Record<string, T>, more?: Labels): [Labels, T][] =>
+    Object.entries(cells).map(([value, cell]) => [{ ...more, [label]: value }, cell]);
+  const ofEach = <Key extends keyof SeriesCells>(key: Key): [Labels, SeriesCells[Key]][] =>
+    series.map((each) => [each.labels, each[key]]);
+
+  counter(
+    'speedfleet_transfers_total',
+    'Transfers that ended.',
+    series.flatMap(({ labels, outcomes }) => labelled('outcome', outcomes, labels)),
+  );
+  counter('speedfleet_transferred_bytes_total', 'Payload bytes moved.', ofEach('bytes'));
+  counter(
+    'speedfleet_refused_total',
+    'Connections and requests that were turned away.',
+    labelled('reason', CELLS.refused),
+  );
+  counter(
+    'speedfleet_bottlenecked_transfers_total',
+    'Transfers of 256 KiB or more whose pace the server set.',
+    series.flatMap(({ labels, bottlenecks }) => labelled('cause', bottlenecks, labels)),
+  );
+  histogram(
+    'speedfleet_transfer_rate_bytes_per_second',
+    'Rate of each transfer of 256 KiB or more. A test with several streams is several transfers.',
+    ofEach('rate'),
+  );
+  histogram(
+    'speedfleet_transfer_duration_seconds',
+    'Duration of each transfer of 256 KiB or more.',
+    ofEach('duration'),
+  );
+  histogram(
+    'speedfleet_client_rtt_seconds',
+    "The kernel's least round trip to the peer, for each transfer of 256 KiB or more.",
+    labelled('protocol', CELLS.rtt),
+  );
 }
 
-export interface TransferMetrics {
-  series: Series[];
-  refused: Counter<'reason'>;
-  bottlenecked: Counter<'protocol' | 'direction' | 'cause'>;
-  rate: Histogram<'protocol' | 'direction'>;
-  duration: Histogram<'protocol' | 'direction'>;
-  rtt: Histogram<'protocol'>;
-}
-
-export function createTransferMetrics(registry: Registry): TransferMetrics {
-  const series = PROTOCOLS.flatMap((protocol) =>
-    DIRECTIONS.map((direction) => ({
-      labels: { protocol, direction },
-      bytes: 0,
-      outcomes: Object.fromEntries(OUTCOMES.map((outcome) => [outcome, 0])) as Series['outcomes'],
-    })),
-  );
-  const [labelNames, registers] = [['protocol', 'direction'] as const, [registry]];
-  mirrorCounter(
-    registry,
-    { name: 'speedfleet_transfers_total', help: 'Transfers that ended.', labelNames: [...labelNames, 'outcome'] },
-    () =>
-      series.flatMap(({ labels, outcomes }) =>
-        OUTCOMES.map((outcome): [Record<string, string>, number] => [{ ...labels, outcome }, outcomes[outcome]]),
-      ),
-  );
-  mirrorCounter(
-    registry,
-    { name: 'speedfleet_transferred_bytes_total', help: 'Payload bytes moved.', labelNames: [...labelNames] },
-    () => series.map(({ labels, bytes }) => [labels, bytes]),
-  );
-  const metrics: TransferMetrics = {
-    series,
-    refused: new Counter({
-      name: 'speedfleet_refused_total',
-      help: 'Connections and requests that were turned away.',
-      labelNames: ['reason'],
-      registers,
-    }),
-    bottlenecked: new Counter({
-      name: 'speedfleet_bottlenecked_transfers_total',
-      help: 'Transfers of 256 KiB or more whose pace the server set.',
-      labelNames: [...labelNames, 'cause'],
-      registers,
-    }),
-    rate: new Histogram({
-      name: 'speedfleet_transfer_rate_bytes_per_second',
-      help: 'Rate of each transfer of 256 KiB or more. A test with several streams is several transfers.',
-      buckets: RATE_BUCKETS_MBPS.map((mbps) => mbps * 125_000),
-      labelNames,
-      registers,
-    }),
-    duration: new Histogram({
-      name: 'speedfleet_transfer_duration_seconds',
-      help: 'Duration of each transfer of 256 KiB or more.',
-      buckets: DURATION_BUCKETS_S,
-      labelNames,
-      registers,
-    }),
-    rtt: new Histogram({
-      name: 'speedfleet_client_rtt_seconds',
-      help: "The kernel's least round trip to the peer, for each transfer of 256 KiB or more.",
-      buckets: RTT_BUCKETS_MS.map((ms) => ms / 1000),
-      labelNames: ['protocol'],
-      registers,
-    }),
-  };
-  for (const reason of REFUSALS) metrics.refused.inc({ reason }, 0);
-  for (const protocol of PROTOCOLS) metrics.rtt.zero({ protocol });
-  for (const { labels } of series) {
-    for (const histogram of [metrics.rate, metrics.duration]) histogram.zero(labels);
-    for (const cause of BOTTLENECKS) metrics.bottlenecked.inc({ ...labels, cause }, 0);
-  }
-  return metrics;
-}
-
-export function registerCapacityMetrics(
-  registry: Registry,
-  settings: Settings,
-  { admission, load, peers }: ServerContext,
-): void {
+export function registerCapacityMetrics(registry: Registry, context: ServerContext, busySeconds: () => number[]): void {
+  const { settings, admission, load } = context;
   const gauge = (name: string, help: string, read: () => number): void => liveGauge(registry, { name, help }, read);
   gauge('speedfleet_open_connections', 'Connections that hold a slot.', () => admission.open);
   gauge(
@@ -113,16 +70,26 @@ export function registerCapacityMetrics(
   );
   gauge(
     'speedfleet_quota_used_bytes',
-    'Payload moved since midnight UTC, or since the start.',
+    "Payload moved since midnight UTC. While a quota is set, other replicas' counts too: do not sum it.",
     () => admission.bytesToday,
   );
   gauge('speedfleet_quota_limit_bytes', 'The daily_bytes setting; 0 when it is off.', () =>
     settings.daily_bytes === 'off' ? 0 : settings.daily_bytes,
   );
-  gauge('speedfleet_linked_peers', 'Other replicas that this one has a link to.', () => peers?.count ?? 0);
+  gauge('speedfleet_linked_peers', 'Other replicas that this one has a link to.', () => context.peers?.count ?? 0);
   mirrorCounter(
     registry,
     { name: 'speedfleet_cpu_throttled_seconds_total', help: 'Time for which a CPU limit held the server back.' },
     () => [[{}, load.throttledSeconds()]],
+  );
+  gauge('speedfleet_threads', 'Threads that move payload.', () => busySeconds().length);
+  mirrorCounter(
+    registry,
+    {
+      name: 'speedfleet_thread_busy_seconds_total',
+      help: 'Time in which each of them was not waiting. Thread 0 also accepts connections, and serves iperf3.',
+      labelNames: ['thread'],
+    },
+    () => busySeconds().map((seconds, thread) => [{ thread: String(thread) }, seconds]),
   );
 }

@@ -1,34 +1,35 @@
+import { once } from 'node:events';
 import { networkInterfaces } from 'node:os';
 import type { Registry } from 'prom-client';
 import type { ListedPorts } from '../wire/directory.ts';
 import { startAdmin, type Admin } from '../runtime/admin.ts';
-import { causeOf, UsageError } from '../runtime/errors.ts';
+import { causeOf } from '../runtime/errors.ts';
 import { loadKernel } from '../runtime/kernel.ts';
 import type { Logger } from '../runtime/log.ts';
-import { createRegistry } from '../runtime/metrics.ts';
-import { TrustedProxies } from '../runtime/networks.ts';
-import { allocateIoBuffer, Payload, SLICE_BYTES } from '../runtime/payload.ts';
+import { createRegistry, liveGauge } from '../runtime/metrics.ts';
+import type { StopSignals } from '../runtime/shutdown.ts';
+import { canWatchDestroy } from '../runtime/socket-internals.ts';
 import { pause } from '../runtime/time.ts';
 import { readVersion } from '../runtime/version.ts';
-import { AccessTokens } from './admission/access-tokens.ts';
-import { Admission } from './admission/admission.ts';
 import { budgetDescriptors, readDescriptorLimit } from './admission/descriptors.ts';
-import type { ServerContext } from './context.ts';
+import { hasQuota } from './admission/refusals.ts';
+import type { CertificateWatcher } from './certificate.ts';
+import { checkSettings } from './check-settings.ts';
+import { allocateSharedMemory, createContext, type ServerContext, type SharedSetup } from './context.ts';
 import { finishTests } from './drain.ts';
 import { Gate } from './gate.ts';
-import { PORT_SETTINGS, startListeners } from './listeners.ts';
-import { createTransferMetrics, registerCapacityMetrics } from './metrics.ts';
-import type { Peers } from './peers/peers.ts';
+import { startListeners } from './listeners.ts';
+import { registerCapacityMetrics, registerTransferMetrics } from './metrics.ts';
+import { createServices } from './protocols/services.ts';
+import type { QuotaSync } from './quota/sync.ts';
 import { keepRegistered } from './registration.ts';
 import type { Results } from './results/results.ts';
 import type { Settings } from './settings/table.ts';
-import { chooseAcceptor, type Acceptor } from './transfer/accept.ts';
-import { ConnectionTable } from './transfer/connection-table.ts';
-import { canWatchDestroy } from '../runtime/socket-internals.ts';
-import { openThrottling } from '../runtime/throttling.ts';
-import { LoadMonitor } from './transfer/load.ts';
-import { Meter } from './transfer/meter.ts';
-import { readLook, type Look } from './web/look.ts';
+import { countThreads, readMachine, type Machine } from './threads/count.ts';
+import { PayloadThread } from './threads/payload-thread.ts';
+import { Threads } from './threads/workers.ts';
+import { acceptWithDataEvents, chooseAcceptor, type Acceptor } from './transfer/accept.ts';
+import { readBranding } from './web/branding.ts';
 
 /** The ports that were bound. A listener that is off has none. */
 export type Ports = ListedPorts & { admin?: number | undefined; peer?: number | undefined };
@@ -37,10 +38,20 @@ export interface RunningServer {
   ports: Ports;
   /** Where clients can reach it. */
   addresses: string[];
+  /** The main thread's. */
   context: ServerContext;
   registry: Registry;
+  /** Drains at the signal. If a thread crashes, it stops at once and rejects. */
+  runUntil(stop: StopSignals): Promise<void>;
+  reloadCertificate(): void;
   /** Turns not ready, refuses new clients after the delay, and lets running tests finish. `hurry` cuts both waits short. */
   drain(hurry?: AbortSignal): Promise<void>;
+}
+
+/** What is otherwise found out at the start. */
+export interface Surroundings {
+  fastAcceptor?: Acceptor | undefined;
+  machine?: Machine | undefined;
 }
 
 function hostAddresses(): string[] {
@@ -50,95 +61,114 @@ function hostAddresses(): string[] {
     .map(({ address }) => address);
 }
 
-function checkSettings(settings: Settings): void {
-  if (Object.values(PORT_SETTINGS).every((key) => settings[key] === 'off')) {
-    throw new UsageError('every protocol is off: give at least one a port');
-  }
-  if (settings.results_database !== 'off' && settings.http_port === 'off') {
-    throw new UsageError('results_database needs http_port, by which results are stored and opened');
-  }
-  if (settings.proxy_protocol && settings.trusted_proxies.length === 0) {
-    throw new UsageError('proxy_protocol needs trusted_proxies: the networks that may send the header');
-  }
-}
-
-function requireTokens(settings: Settings, log: Logger): AccessTokens | undefined {
-  if (settings.access_public_keys.length === 0) return undefined;
-  const open = (['mmg', 'iperf3'] as const).filter((protocol) => settings[PORT_SETTINGS[protocol]] !== 'off');
-  if (open.length > 0) {
-    const remedy = open.map((protocol) => `${PORT_SETTINGS[protocol]}=off`).join(' and ');
-    log.warn({ protocols: open }, `access tokens cannot protect these protocols: to close them, set ${remedy}`);
-  }
-  return new AccessTokens(settings.access_public_keys);
-}
-
-/** Only iperf3's tests need replicas to work together. */
-async function startPeers(settings: Settings, host: string | undefined, log: Logger): Promise<Peers | undefined> {
-  if (settings.peers.length === 0 || settings.iperf3_port === 'off') return undefined;
-  return (await import('./peers/peers.ts')).Peers.start(settings, host, log);
-}
-
-async function startResults(
+async function watchCertificate(
   settings: Settings,
-  look: Look,
   log: Logger,
   registry: Registry,
-): Promise<Results | undefined> {
-  if (settings.results_database === 'off') return undefined;
-  return new (await import('./results/results.ts')).Results(settings, look, log, registry);
+): Promise<CertificateWatcher | undefined> {
+  const { tls_cert_file: cert, tls_key_file: key } = settings;
+  if (cert === null || key === null || settings.http_port === 'off') return undefined;
+  const watcher = new (await import('./certificate.ts')).CertificateWatcher({ cert, key }, log);
+  liveGauge(
+    registry,
+    {
+      name: 'speedfleet_certificate_expiry_timestamp_seconds',
+      help: 'When the certificate in use expires. Only where the server itself speaks TLS.',
+    },
+    () => watcher.expiresAtMs / 1000,
+  );
+  return watcher;
 }
 
-export async function startServer(settings: Settings, log: Logger, fastAcceptor?: Acceptor): Promise<RunningServer> {
-  checkSettings(settings);
-  const look = readLook(settings);
-  const host = settings.local_ip_address === 'all' ? undefined : settings.local_ip_address;
-  const registry = createRegistry('server', readVersion());
-  const budget = budgetDescriptors(settings.max_sockets, readDescriptorLimit());
-  if (budget.warning) log.warn(budget.warning);
-  const limits = { ...settings, max_sockets: budget.maxSockets };
-  const admission = new Admission(limits);
-  const connections = new ConnectionTable(settings);
-  const load = new LoadMonitor(openThrottling());
-  const context: ServerContext = {
-    settings,
-    log,
-    kernel: await loadKernel((cause) =>
-      log.warn({ cause }, 'no socket tuning or TCP figures: they need koffi on Linux'),
-    ),
-    payload: new Payload(),
-    readBuffer: allocateIoBuffer(SLICE_BYTES),
-    admission,
-    accessTokens: requireTokens(settings, log),
-    connections,
-    load,
-    publicPorts: {},
-    peers: await startPeers(settings, host, log),
-    proxies: new TrustedProxies(settings.trusted_proxies),
-    meter: new Meter({ log, admission, load, metrics: createTransferMetrics(registry) }),
-    look,
-    results: await startResults(settings, look, log, registry),
-  };
-  registerCapacityMetrics(registry, limits, context);
-
+/** What the settings and this machine allow, with a warning for each thing that they do not. */
+async function fitToMachine(
+  wanted: Settings,
+  log: Logger,
+  { fastAcceptor, machine = readMachine() }: Surroundings,
+): Promise<Pick<ServerContext, 'settings' | 'threads' | 'kernel'> & { accept: Acceptor; maxBeingRefused: number }> {
+  const kernel = await loadKernel((cause) =>
+    log.warn({ cause }, 'no socket tuning, TCP figures or further threads: they need koffi on Linux'),
+  );
+  if (kernel && !kernel.countsBytes)
+    log.warn('this kernel, as under gVisor, gives no TCP figures: cut downloads will count too many bytes');
+  if (!canWatchDestroy()) log.warn('this Node tells of a close late: cut downloads will count too many bytes');
   const onFallback = (error: unknown): void =>
     log.warn({ cause: causeOf(error) }, 'the fast read path does not work on this Node: uploads will be slower');
-  if (!canWatchDestroy()) log.warn('this Node tells of a close late: cut downloads will count too many bytes');
-  const gate = new Gate(context, await chooseAcceptor(onFallback, fastAcceptor), budget.maxBeingRefused);
-  const { peers, results } = context;
-  const ports: Ports = peers ? { peer: peers.port } : {};
+  const accept = await chooseAcceptor(onFallback, fastAcceptor);
+
+  const mayHandOver = kernel !== undefined && accept !== acceptWithDataEvents;
+  const hasOnlyIperf3 = wanted.port === 'off' && wanted.http_port === 'off';
+  const threads = mayHandOver && !hasOnlyIperf3 ? countThreads(wanted.num_threads, machine) : 1;
+  const { maxSockets, maxBeingRefused, warning } = budgetDescriptors(
+    wanted.max_sockets,
+    readDescriptorLimit(),
+    threads,
+  );
+  if (warning) log.warn(warning);
+  return { settings: { ...wanted, max_sockets: maxSockets }, threads, kernel, accept, maxBeingRefused };
+}
+
+export async function startServer(
+  wanted: Settings,
+  log: Logger,
+  surroundings: Surroundings = {},
+): Promise<RunningServer> {
+  checkSettings(wanted, log);
+  const branding = readBranding(wanted);
+  const { settings, threads: count, kernel, accept, maxBeingRefused } = await fitToMachine(wanted, log, surroundings);
+  const host = settings.local_ip_address === 'all' ? undefined : settings.local_ip_address;
+  const memory = allocateSharedMemory(settings, count);
+  const setup: SharedSetup = { settings, threads: count, branding, publicPorts: {}, memory };
+  const context = createContext(setup, { thread: 0, log, kernel, peers: undefined, results: undefined });
+  const own = new PayloadThread(context);
+  const threads = new Threads(context, own);
+  const gate = new Gate(context, { own, threads, accept, maxBeingRefused });
+  const registry = createRegistry('server', readVersion(), () => threads.busySeconds());
+  registerTransferMetrics(registry, context.counters);
+  registerCapacityMetrics(registry, context, () => threads.busySeconds());
+  const certificate = await watchCertificate(settings, log, registry);
+
+  const ports: Ports = {};
   let draining = false;
-  let admin: Admin;
+  let [quotas, results, admin]: [QuotaSync?, Results?, Admin?] = [];
+
+  /** Says how many connections it cut. */
+  async function close(): Promise<number> {
+    gate.stopAccepting();
+    certificate?.close();
+    const cut = await threads.close();
+    await Promise.all([quotas?.close(), results?.close()]);
+    context.peers?.close();
+    admin?.close();
+    return cut;
+  }
+
   try {
+    if (hasQuota(settings) && (settings.peers.length > 0 || settings.quota_file !== null))
+      quotas = await (
+        await import('./quota/sync.ts')
+      ).QuotaSync.start(context.admission.state, settings.quota_file, log);
+    if (settings.peers.length > 0 && (quotas || settings.iperf3_port !== 'off')) {
+      context.peers = await (
+        await import('./peers/peers.ts')
+      ).Peers.start(settings, host, log, { counts: quotas?.counts });
+      ports.peer = context.peers.port;
+    }
+    if (settings.results_database !== 'off') {
+      results = new (await import('./results/results.ts')).Results(settings, branding, log, registry);
+      context.results = results.serve(() => (context.peers?.count ?? 0) > 0);
+    }
+    await createServices(context, own.services);
+    if (certificate) own.useCertificate(certificate.current);
     Object.assign(ports, await startListeners(gate, context, host));
+    await threads.start(setup, certificate?.current);
+    certificate?.watch((renewed) => threads.useCertificate(renewed));
     // A full server stays ready: leaving the Service would cut the tests that fill it.
-    const whyNotReady = (): string | undefined => (draining ? 'draining' : peers?.whyNotReady());
+    const whyNotReady = (): string | undefined => (draining ? 'draining' : context.peers?.whyNotReady());
     admin = await startAdmin({ host, port: settings.admin_port, registry, whyNotReady });
     ports.admin = admin.port;
   } catch (error) {
-    gate.stopAccepting();
-    gate.close();
-    peers?.close();
-    await results?.close();
+    await close();
     throw error;
   }
 
@@ -146,20 +176,32 @@ export async function startServer(settings: Settings, log: Logger, fastAcceptor?
 
   async function drain(hurry?: AbortSignal): Promise<void> {
     draining = true;
-    log.info({ connections: connections.size }, 'draining');
+    log.info({ connections: context.admission.open }, 'draining');
     const withdrawn = withdraw(hurry);
     await pause(settings.drain_delay_s * 1000, hurry);
     const timeout = new AbortController();
     const timer = setTimeout(() => timeout.abort(), settings.drain_timeout_s * 1000);
-    await finishTests(context, gate, AbortSignal.any([timeout.signal, ...(hurry ? [hurry] : [])]));
-    clearTimeout(timer);
-    const cut = connections.size;
-    gate.close();
-    peers?.close();
-    await Promise.all([withdrawn, results?.close()]);
-    admin.close();
-    log[cut > 0 ? 'warn' : 'info']({ cut }, 'stopped');
+    try {
+      await finishTests(context, gate, threads, AbortSignal.any([timeout.signal, ...(hurry ? [hurry] : [])]));
+    } finally {
+      clearTimeout(timer);
+      const [cut] = await Promise.all([close(), withdrawn]);
+      log[cut > 0 ? 'warn' : 'info']({ cut }, 'stopped');
+    }
   }
 
-  return { ports, addresses: host === undefined ? hostAddresses() : [host], context, registry, drain };
+  return {
+    ports,
+    addresses: host === undefined ? hostAddresses() : [host],
+    context,
+    registry,
+    async runUntil({ requested, hurry }) {
+      const crashed = new AbortController();
+      threads.failure.catch((failure: unknown) => crashed.abort(failure));
+      await Promise.race([requested, once(crashed.signal, 'abort')]);
+      await drain(AbortSignal.any([hurry, crashed.signal])).finally(() => crashed.signal.throwIfAborted());
+    },
+    reloadCertificate: () => (certificate ? certificate.reload() : log.info('there is no certificate to read again')),
+    drain,
+  };
 }

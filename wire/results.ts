@@ -18,7 +18,7 @@ export interface SharedResult extends Figures {
   id: string;
   storedAt: string;
   server: string;
-  source: 'page' | 'command' | 'librespeed';
+  source: 'page' | 'command' | 'librespeed' | 'router';
   reference: string | null;
   warnings: string[];
 }

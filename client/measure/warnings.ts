@@ -10,6 +10,8 @@ export const WARNINGS = {
   'device-busy':
     'This device was the bottleneck: it had no CPU time to spare. Your connection may be faster than this.',
   'few-streams': 'The test had too few connections to be sure of filling this path. It may be faster than this.',
+  'one-replica':
+    'Only the connections that reached one of several servers were counted. If the test had more, it was faster than this.',
   'no-websocket':
     'A proxy lets no WebSocket through, which left too few connections to fill this path. It may be faster than this.',
   buffered: 'A proxy holds each upload before passing it on, so upload may read low.',

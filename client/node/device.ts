@@ -1,4 +1,4 @@
-import { openThrottling } from '../../runtime/throttling.ts';
+import { openThrottling } from '../../runtime/cgroup.ts';
 import { createClock } from '../clock.ts';
 import type { Device } from '../measure/transport.ts';
 

@@ -1,7 +1,7 @@
 /** The client of one pair of a SpeedTestRun. */
 import { MAX_ERROR_LENGTH, type Order, type PairReport } from '../../wire/pair.ts';
 import { Failure } from '../../runtime/errors.ts';
-import { openThrottling } from '../../runtime/throttling.ts';
+import { openThrottling } from '../../runtime/cgroup.ts';
 import { failedFor } from '../measure/errors.ts';
 import type { DirectionResult } from '../measure/estimate.ts';
 import { measure, measureLatency, type LatencyResult, type Result } from './measure.ts';

@@ -7,6 +7,7 @@ import type { Words } from './languages/en.ts';
 import { findingsOf, type Findings, type Result } from './result.ts';
 import { setup, wording } from './setup.ts';
 import { baseOf } from './web.ts';
+import { noteOf } from './wording.ts';
 
 export const find = (selector: string): HTMLElement => document.querySelector<HTMLElement>(selector)!;
 
@@ -24,7 +25,9 @@ export function showFrame(): void {
   find('h1').textContent = setup.title ?? wording.say('title');
   if (!setup.shared) document.title = setup.title ?? `${wording.say('title')} · Speedfleet`;
   const notes = setup.shared
-    ? (['clientsWord'] as const)
+    ? 'id' in setup.shared
+      ? [noteOf(setup.shared)]
+      : []
     : (['method', ...(setup.storesResults ? (['stores'] as const) : [])] as const);
   find('#note').textContent = notes.map((key) => wording.say(key)).join(' ');
   if (setup.privacyUrl) Object.assign(find('#privacy'), { hidden: false, href: setup.privacyUrl });

@@ -1,4 +1,5 @@
 /** Figures and judgements as a visitor reads them. The server uses it too, for a result's preview and picture. */
+import type { SharedResult } from '../../wire/results.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import { WARNINGS, type WarningCode } from '../measure/warnings.ts';
 import { adviceFor, TONES, type Tone } from './advice.ts';
@@ -32,6 +33,7 @@ const FLAGS: Record<WarningCode, keyof Words> = {
   throttled: 'flag.server',
   'device-busy': 'flag.device',
   'few-streams': 'flag.streams',
+  'one-replica': 'flag.streams',
   'no-websocket': 'flag.proxy',
   buffered: 'flag.proxy',
   compressed: 'flag.proxy',
@@ -46,6 +48,9 @@ const ERRORS: Partial<Record<FailureReason, keyof Words>> = {
   altered: 'error.proxy',
   not_ours: 'error.proxy',
 };
+
+/** Who measured a stored result. */
+export const noteOf = ({ source }: SharedResult): keyof Words => (source === 'router' ? 'serversWord' : 'clientsWord');
 
 export const asSentence = (message: string): string => `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
 

@@ -1,83 +1,70 @@
 import { clientKey } from '../../runtime/client-key.ts';
-import { MAX_REMEMBERED_CLIENTS, QUOTA_GRACE_MS } from '../limits.ts';
+import { NetworkList } from '../../runtime/networks.ts';
+import { MIN_MEASURED_BYTES, QUOTA_GRACE_MS } from '../limits.ts';
 import type { Settings } from '../settings/table.ts';
-import { DailyBytes } from './quota.ts';
-import { RunningTests } from './running-tests.ts';
-import { TrafficRate } from './traffic-rate.ts';
-
-export const REFUSALS = [
-  'max_sockets',
-  'max_sockets_per_client',
-  'daily_bytes',
-  'client_daily_bytes',
-  'admit_below_mbps',
-  'udp_capacity',
-  'too_large',
-  'bad_request',
-  'unauthorized',
-  'stopping',
-] as const;
-export type Refusal = (typeof REFUSALS)[number];
+import type { ClientRow } from './client-table.ts';
+import { IdleConnections } from './idle-connections.ts';
+import { hasQuota, type Refusal } from './refusals.ts';
+import { closeEndedTest, RunningTests, runsAnywhere, runsHere } from './running-tests.ts';
+import type { AdmissionState } from './state.ts';
+import { addTraffic, megabitsPerSecond } from './traffic-rate.ts';
 
 export type AdmissionLimits = Pick<Settings, Extract<Refusal, keyof Settings>>;
 
-/** What is known of one client. It stands for each of that client's slots. */
-export class Client {
+/** It stands for one of a client's slots. */
+export interface Client {
   readonly key: string;
-  readonly today = new DailyBytes();
-  open = 0;
-  /** Its connections that are between requests, the longest so first. One that gives way frees its slot at once. */
-  readonly resting = new Set<{ giveWay(): boolean }>();
-  /** When it was last let in with the quotas unspent. */
-  withinQuotaAtMs = -Infinity;
-
-  constructor(key: string) {
-    this.key = key;
-  }
-
-  makeRoom(): void {
-    for (const connection of this.resting) if (connection.giveWay()) return;
-  }
 }
+
+const reaches = (used: number, limit: number | 'off'): boolean => limit !== 'off' && used >= limit;
 
 /**
  * Decides who may test. Every protocol asks here, and it knows nothing of sockets. It admits or refuses and never slows
  * anyone, since a throttled test is a wrong result. One test is often many connections, so the limits on bytes and on
- * traffic spare a client whose test is running, and so does a server that is stopping.
+ * traffic spare a client whose test is running, and so does a server that is stopping. Each thread has its own, over
+ * the same state.
  */
 export class Admission {
   readonly tests: RunningTests;
-  /** Once set, only clients in the middle of a test are let in. */
-  isStopping = false;
+  readonly idle = new IdleConnections();
+  readonly state: AdmissionState;
   readonly #limits: AdmissionLimits;
-  readonly #now: () => number;
-  readonly #connected = new Map<string, Client>();
-  /** Clients without a connection, the longest gone first. Kept only if a limit needs them. */
-  readonly #remembered = new Map<string, Client>();
+  readonly #allowed: NetworkList;
+  readonly #denied: NetworkList;
+  /** Whether a limit needs to know of clients that have gone. */
   readonly #remembers: boolean;
-  readonly #today = new DailyBytes();
-  readonly #traffic = new TrafficRate();
-  #open = 0;
 
-  constructor(limits: AdmissionLimits, now: () => number = () => Date.now()) {
+  constructor(limits: AdmissionLimits, state: AdmissionState) {
     this.#limits = limits;
-    this.#now = now;
-    this.tests = new RunningTests(now);
-    this.#remembers = [limits.daily_bytes, limits.client_daily_bytes, limits.admit_below_mbps].some(
-      (limit) => limit !== 'off',
-    );
+    this.state = state;
+    this.tests = new RunningTests(state);
+    this.#allowed = new NetworkList(limits.allowed_networks);
+    this.#denied = new NetworkList(limits.denied_networks);
+    this.#remembers = hasQuota(limits) || limits.admit_below_mbps !== 'off';
   }
 
   get open(): number {
-    return this.#open;
+    return this.state.locked(() => this.state.totals.open);
   }
 
   get knownClients(): number {
-    return this.#connected.size + this.#remembered.size;
+    const { clients } = this.state;
+    return this.state.locked(() => clients.size - (this.#remembers ? 0 : clients.idleCount));
   }
 
+  /** With those of other replicas, and of this server before a restart. */
   get bytesToday(): number {
-    return this.#today.used(this.#now());
+    const { totals } = this.state;
+    return this.state.locked(() => totals.bytes + totals.otherBytes);
+  }
+
+  /** Once set, only clients in the middle of a test are let in. */
+  get isStopping(): boolean {
+    return this.state.locked(() => this.state.totals.isStopping === 1);
+  }
+
+  stop(): void {
+    this.state.locked(() => (this.state.totals.isStopping = 1));
   }
 
   /** Takes a slot, which `release` must give back, or says why not. */
@@ -100,14 +87,13 @@ export class Admission {
 
   /** The server's half of `admit`, for a connection whose client may turn out to be another than its `address`. */
   takeSlot(address: string): boolean {
-    if (this.#open >= this.#limits.max_sockets) this.#connected.get(clientKey(address))?.makeRoom();
-    if (this.#open >= this.#limits.max_sockets) return false;
-    this.#open++;
-    return true;
+    const { totals } = this.state;
+    const take = (): boolean => totals.open < this.#limits.max_sockets && ++totals.open > 0;
+    return this.state.locked(take) || (this.idle.makeRoom(clientKey(address)) && this.state.locked(take));
   }
 
   freeSlot(): void {
-    this.#open--;
+    this.state.locked(() => this.state.totals.open--);
   }
 
   /**
@@ -115,54 +101,94 @@ export class Admission {
    * for a part of a test that another replica owns.
    */
   enter(address: string, options?: { joinsTest: boolean }): Client | Refusal {
+    if (this.#denied.has(address)) return 'denied_networks';
+    if (!this.#allowed.isEmpty && !this.#allowed.has(address)) return 'allowed_networks';
     const key = clientKey(address);
-    if (this.isStopping && !options?.joinsTest && !this.tests.has(key)) return 'stopping';
-    const client = this.#connected.get(key) ?? this.#remembered.get(key) ?? new Client(key);
-    if (client.open >= this.#limits.max_sockets_per_client) client.makeRoom();
-    if (client.open >= this.#limits.max_sockets_per_client) return 'max_sockets_per_client';
-    const refusal = this.recheck(client);
-    if (refusal) return refusal;
-    this.#remembered.delete(key);
-    this.#connected.set(key, client);
-    client.open++;
-    return client;
+    const enter = (nowMs: number): Refusal | undefined => this.#enter(key, options?.joinsTest === true, nowMs);
+    let refusal = this.state.locked(enter);
+    if (refusal === 'max_sockets_per_client' && this.idle.makeRoom(key)) refusal = this.state.locked(enter);
+    return refusal ?? { key };
   }
 
   /** Whether a client may start something more, as a further request on a connection that it holds. */
   recheck(client: Client): Refusal | undefined {
     if (!this.#remembers) return undefined;
-    const [limits, nowMs] = [this.#limits, this.#now()];
-    const spent = this.#today.reaches(limits.daily_bytes, nowMs)
-      ? 'daily_bytes'
-      : client.today.reaches(limits.client_daily_bytes, nowMs) && 'client_daily_bytes';
-    const testing = client.open > 0 || this.tests.needsMore(client.key);
-    if (spent && !(testing && nowMs - client.withinQuotaAtMs < QUOTA_GRACE_MS)) return spent;
+    return this.#withRow(client, (row, nowMs) => this.#checkQuotas(row, nowMs));
+  }
 
-    const isNew = client.open === 0 && !this.tests.has(client.key);
-    const ceiling = limits.admit_below_mbps;
-    if (isNew && ceiling !== 'off' && this.#traffic.megabitsPerSecond(nowMs) > ceiling) return 'admit_below_mbps';
-    if (!spent) client.withinQuotaAtMs = nowMs;
-    return undefined;
+  /** For a protocol that says when a test begins. It is counted at once, whatever else its client has running. */
+  countTest(client: Client): Refusal | undefined {
+    return this.#withRow(client, (row, nowMs) => {
+      if (reaches(row.tests, this.#limits.client_daily_tests)) return 'client_daily_tests';
+      return void this.#countTest(row, nowMs);
+    });
   }
 
   /** Counts payload. A negative count takes back what was written but never delivered. */
-  charge(client: Client, bytes: number): void {
-    const nowMs = this.#now();
-    this.#today.add(bytes, nowMs);
-    client.today.add(bytes, nowMs);
-    if (bytes > 0) this.#traffic.add(bytes, nowMs);
+  charge({ key }: Client, bytes: number): void {
+    const { state } = this;
+    state.locked((nowMs) => {
+      state.totals.bytes = Math.max(0, state.totals.bytes + bytes);
+      const row = this.#remembers ? state.today(state.clients.find(key)) : undefined;
+      if (!row) return;
+      if (bytes > 0) addTraffic(state.totals, bytes, nowMs);
+      row.bytes = Math.max(0, row.bytes + bytes);
+      row.testBytes += bytes;
+      // Opening the page, or a ping, is no test.
+      if (row.testCountedAtMs === 0 && row.testBytes >= MIN_MEASURED_BYTES) this.#countTest(row, nowMs);
+      state.markChanged(row);
+    });
   }
 
   leave(client: Client): void {
-    if (--client.open > 0) return;
-    this.#connected.delete(client.key);
-    if (!this.#remembers) return;
-    this.#remembered.set(client.key, client);
-    if (this.#remembered.size <= MAX_REMEMBERED_CLIENTS) return;
-    // A tenth at a time: taking one from the front of a large Map for each client costs more and more.
-    for (const key of this.#remembered.keys()) {
-      if (this.#remembered.size <= MAX_REMEMBERED_CLIENTS * 0.9) break;
-      this.#remembered.delete(key);
-    }
+    this.#withRow(client, (row) => {
+      row.open--;
+      this.state.clients.settle(row);
+    });
+  }
+
+  #withRow<T>({ key }: Client, work: (row: ClientRow, nowMs: number) => T): T | undefined {
+    return this.state.locked((nowMs) => {
+      const row = this.state.today(this.state.clients.find(key));
+      return row && work(row, nowMs);
+    });
+  }
+
+  #enter(key: string, joinsTest: boolean, nowMs: number): Refusal | undefined {
+    const { clients, totals } = this.state;
+    // One for each that may come keeps the table as small as the traffic.
+    if (!this.#remembers) clients.forgetOldest((row) => !runsHere(row, nowMs));
+    const row = this.state.today(clients.findOrAdd(key));
+    if (!row) return 'max_sockets';
+    let refusal: Refusal | undefined;
+    if (totals.isStopping && !joinsTest && !runsHere(row, nowMs)) refusal = 'stopping';
+    else if (row.open >= this.#limits.max_sockets_per_client) refusal = 'max_sockets_per_client';
+    else if (this.#remembers) refusal = this.#checkQuotas(row, nowMs);
+    if (!refusal) row.open++;
+    clients.settle(row);
+    return refusal;
+  }
+
+  #checkQuotas(row: ClientRow, nowMs: number): Refusal | undefined {
+    const [limits, { totals }] = [this.#limits, this.state];
+    closeEndedTest(row, nowMs);
+    const spent = reaches(totals.bytes + totals.otherBytes, limits.daily_bytes)
+      ? 'daily_bytes'
+      : reaches(row.bytes + row.otherBytes, limits.client_daily_bytes) && 'client_daily_bytes';
+    const isTesting = row.open > 0 || row.isOfManyRequests === 1;
+    if (spent && !(isTesting && nowMs - row.withinQuotaAtMs < QUOTA_GRACE_MS)) return spent;
+    if (row.testCountedAtMs === 0 && reaches(row.tests, limits.client_daily_tests)) return 'client_daily_tests';
+
+    const isNew = row.open === 0 && !runsAnywhere(row, nowMs);
+    const ceiling = limits.admit_below_mbps;
+    if (isNew && ceiling !== 'off' && megabitsPerSecond(totals, nowMs) > ceiling) return 'admit_below_mbps';
+    if (!spent) row.withinQuotaAtMs = nowMs;
+    return undefined;
+  }
+
+  #countTest(row: ClientRow, nowMs: number): void {
+    row.tests++;
+    row.testCountedAtMs = nowMs;
+    this.state.markChanged(row);
   }
 }

@@ -18,14 +18,15 @@ export function readDescriptorLimit(): number {
   }
 }
 
-export function budgetDescriptors(wantedSockets: number, limit: number): DescriptorBudget {
+export function budgetDescriptors(wantedSockets: number, limit: number, threads = 1): DescriptorBudget {
   // Under a low limit the reserves shrink, so that most of it still goes to tests.
   const share = Math.floor(limit / 8);
   const maxBeingRefused = Math.min(MAX_BEING_REFUSED, share);
   const spare = Math.min(SPARE_DESCRIPTORS.max, Math.max(SPARE_DESCRIPTORS.min, share));
-  const maxSockets = Math.max(1, Math.min(wantedSockets, limit - maxBeingRefused - spare));
+  const forWorkers = (threads - 1) * SPARE_DESCRIPTORS.perWorker;
+  const maxSockets = Math.max(1, Math.min(wantedSockets, limit - maxBeingRefused - spare - forWorkers));
   if (maxSockets === wantedSockets) return { maxSockets, maxBeingRefused };
-  const enough = wantedSockets + MAX_BEING_REFUSED + SPARE_DESCRIPTORS.max;
+  const enough = wantedSockets + MAX_BEING_REFUSED + SPARE_DESCRIPTORS.max + forWorkers;
   const warning =
     `max_sockets is held to ${maxSockets}, because this process may open only ${limit} files: ` +
     `raise that limit (ulimit -n, LimitNOFILE) to ${enough}, or lower max_sockets`;

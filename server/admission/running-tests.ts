@@ -1,11 +1,19 @@
-import { MAX_REMEMBERED_CLIENTS, TEST_GAP_MS } from '../limits.ts';
+import { MAX_TEST_MS, TEST_GAP_MS } from '../limits.ts';
+import type { ClientRow } from './client-table.ts';
+import type { AdmissionState } from './state.ts';
 
-interface Test {
-  /** Transfers, probes and iperf3 connections that are under way. */
-  parts: number;
-  /** Until when it goes on without any. */
-  untilMs: number;
-  isOfManyRequests: boolean;
+export const runsHere = (row: Pick<ClientRow, 'parts' | 'testUntilMs'>, nowMs: number): boolean =>
+  row.parts > 0 || nowMs < row.testUntilMs;
+
+export const runsAnywhere = (row: ClientRow, nowMs: number): boolean =>
+  runsHere(row, nowMs) || nowMs < row.testElsewhereUntilMs;
+
+/** Leaves the client's latest test behind, if what it asks for now belongs to another. */
+export function closeEndedTest(row: ClientRow, nowMs: number): void {
+  const hasEnded = !runsAnywhere(row, nowMs);
+  if (hasEnded) row.isOfManyRequests = 0;
+  if (hasEnded || (row.testCountedAtMs > 0 && nowMs - row.testCountedAtMs >= MAX_TEST_MS))
+    row.testBytes = row.testCountedAtMs = 0;
 }
 
 /**
@@ -13,48 +21,49 @@ interface Test {
  * first request until it has had none under way for a short while. A connection that asks for nothing is no test.
  */
 export class RunningTests {
-  readonly #now: () => number;
-  readonly #byClient = new Map<string, Test>();
-  #tidyAtMs = 0;
+  readonly #state: AdmissionState;
 
-  constructor(now: () => number) {
-    this.#now = now;
+  constructor(state: AdmissionState) {
+    this.#state = state;
   }
 
   get isEmpty(): boolean {
-    this.#tidy();
-    return this.#byClient.size === 0;
+    return this.#state.locked((nowMs) => !runsHere(this.#state.totals, nowMs));
   }
 
   has(clientKey: string): boolean {
-    return this.#get(clientKey) !== undefined;
+    return this.#state.locked((nowMs) => {
+      const row = this.#state.clients.find(clientKey);
+      return row !== undefined && runsHere(row, nowMs);
+    });
   }
 
-  /** Whether its test would be worthless without further connections, unlike a row of single transfers. */
-  needsMore(clientKey: string): boolean {
-    return this.#get(clientKey)?.isOfManyRequests === true;
-  }
-
-  /** A part of the client's test begins. The function that this gives must be called once, when the part is over. */
+  /**
+   * A part of the client's test begins. The function that this gives must be called once, when the part is over. A test
+   * `isOfManyRequests` if it would be worthless without further connections, unlike a row of single transfers.
+   */
   begin(clientKey: string, { isOfManyRequests = false } = {}): () => void {
-    if (this.#now() >= this.#tidyAtMs) this.#tidy();
-    const test = this.#get(clientKey) ?? { parts: 0, untilMs: 0, isOfManyRequests };
-    this.#byClient.set(clientKey, test);
-    test.parts++;
-    test.isOfManyRequests ||= isOfManyRequests;
-    return () => {
-      test.untilMs = this.#now() + TEST_GAP_MS;
-      if (--test.parts === 0 && this.#byClient.size > MAX_REMEMBERED_CLIENTS) this.#byClient.delete(clientKey);
-    };
+    const state = this.#state;
+    const row = state.locked((nowMs) => {
+      const found = state.clients.findOrAdd(clientKey);
+      if (!found) return undefined;
+      closeEndedTest(found, nowMs);
+      if (isOfManyRequests) found.isOfManyRequests = 1;
+      this.#addParts(found, 1);
+      return found;
+    });
+    return () =>
+      state.locked((nowMs) => {
+        if (!row) return;
+        row.testUntilMs = state.totals.testUntilMs = nowMs + TEST_GAP_MS;
+        this.#addParts(row, -1);
+      });
   }
 
-  #get(clientKey: string): Test | undefined {
-    const test = this.#byClient.get(clientKey);
-    return test && (test.parts > 0 || this.#now() < test.untilMs) ? test : undefined;
-  }
-
-  #tidy(): void {
-    this.#tidyAtMs = this.#now() + TEST_GAP_MS;
-    for (const key of this.#byClient.keys()) if (!this.has(key)) this.#byClient.delete(key);
+  #addParts(row: ClientRow, count: number): void {
+    row.parts += count;
+    this.#state.totals.parts += count;
+    this.#state.markChanged(row);
+    this.#state.clients.settle(row);
   }
 }

@@ -1,26 +1,23 @@
+/** The traffic of about the last second, from two counters and no timer. */
 const WINDOW_MS = 1000;
 
-/** The traffic of about the last second, from two counters and no timer. */
-export class TrafficRate {
-  #window = 0;
-  #currentBytes = 0;
-  #previousBytes = 0;
+export const TRAFFIC_FIELDS = ['trafficWindow', 'currentBytes', 'previousBytes'] as const;
+type Traffic = Record<(typeof TRAFFIC_FIELDS)[number], number>;
 
-  add(bytes: number, nowMs: number): void {
-    this.#roll(nowMs);
-    this.#currentBytes += bytes;
-  }
+function roll(traffic: Traffic, nowMs: number): void {
+  const window = Math.floor(nowMs / WINDOW_MS);
+  if (window === traffic.trafficWindow) return;
+  traffic.previousBytes = window === traffic.trafficWindow + 1 ? traffic.currentBytes : 0;
+  [traffic.trafficWindow, traffic.currentBytes] = [window, 0];
+}
 
-  megabitsPerSecond(nowMs: number): number {
-    this.#roll(nowMs);
-    const bytes = this.#currentBytes + this.#previousBytes * (1 - (nowMs % WINDOW_MS) / WINDOW_MS);
-    return (bytes * 8) / WINDOW_MS / 1000;
-  }
+export function addTraffic(traffic: Traffic, bytes: number, nowMs: number): void {
+  roll(traffic, nowMs);
+  traffic.currentBytes += bytes;
+}
 
-  #roll(nowMs: number): void {
-    const window = Math.floor(nowMs / WINDOW_MS);
-    if (window === this.#window) return;
-    this.#previousBytes = window === this.#window + 1 ? this.#currentBytes : 0;
-    [this.#window, this.#currentBytes] = [window, 0];
-  }
+export function megabitsPerSecond(traffic: Traffic, nowMs: number): number {
+  roll(traffic, nowMs);
+  const bytes = traffic.currentBytes + traffic.previousBytes * (1 - (nowMs % WINDOW_MS) / WINDOW_MS);
+  return (bytes * 8) / WINDOW_MS / 1000;
 }

@@ -1,7 +1,9 @@
 /** What replicas say to each other, without a socket: JSON, each message behind its length in two bytes. */
 import * as z from 'zod/mini';
+import { reportSchema } from '../quota/report.ts';
 import { MAX_FRAME_BYTES } from './limits.ts';
 
+/** A higher one would cut off older replicas in the middle of a rollout. What is new is a feature, named in `hello`. */
 export const VERSION = 1;
 const LENGTH_BYTES = 2;
 
@@ -10,7 +12,13 @@ const channel = z.int().check(z.nonnegative());
 
 const frameSchema = z.discriminatedUnion('type', [
   // First from the caller, and then in answer. `server` is one process, and `nonce` ties proofs to this link.
-  z.object({ type: z.literal('hello'), version: z.int(), server: token, nonce: token }),
+  z.object({
+    type: z.literal('hello'),
+    version: z.int(),
+    server: token,
+    nonce: token,
+    features: z.optional(z.array(z.string())),
+  }),
   // The caller owns a test whose streams are about to open. Answered by `noted`.
   z.object({ type: z.literal('offer'), test: token }),
   z.object({ type: z.literal('noted'), test: token }),
@@ -20,9 +28,15 @@ const frameSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('joined'), channel, proof: token, body: z.unknown() }),
   z.object({ type: z.literal('data'), channel, body: z.unknown() }),
   z.object({ type: z.literal('close'), channel }),
+  // The feature `counts`. A right proof is answered by all that is known, `caughtUp`, and from then on by changes.
+  z.object({ type: z.literal('subscribe'), proof: token }),
+  z.object({ type: z.literal('report'), report: reportSchema }),
+  z.object({ type: z.literal('caughtUp') }),
 ]);
 
 export type Frame = z.output<typeof frameSchema>;
+
+export type CountFrame = Extract<Frame, { type: 'subscribe' | 'report' | 'caughtUp' }>;
 
 export function encodeFrame(frame: Frame): Buffer {
   const bytes = Buffer.from(`  ${JSON.stringify(frame)}`);

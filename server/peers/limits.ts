@@ -8,7 +8,7 @@ export const MAX_FRAME_BYTES = KIB;
 export const MAX_UNSENT_BYTES = MIB;
 
 /** How long a test waits for a peer that may have no part in it. After that the peer is not waited for until it answers. */
-export const PATIENCE_MS = 2000;
+export const POLL_WAIT_MS = 2000;
 
 /** A link that owes an answer, or its greeting, for this long is closed. */
 export const ANSWER_DEADLINE_MS = 8000;
@@ -27,3 +27,9 @@ export const MAX_UNLISTED_LINKS = 32;
 
 /** Tests that one link may have on offer. A test is on offer only while its streams open. */
 export const MAX_OFFERS = { listed: 4096, unlisted: 256 };
+
+/** Reports in one write, about 50 KiB. A new replica gets up to 100,000, and tests must not wait for that. */
+export const REPORTS_PER_TURN = 256;
+
+/** How long a stopping server's last reports get to leave. */
+export const LAST_WORD_MS = 1000;

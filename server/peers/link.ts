@@ -4,21 +4,33 @@
  */
 import type { Socket } from 'node:net';
 import type { Channel, Offer, OnFound } from './channel.ts';
-import { encodeFrame, FrameParser, VERSION, type Frame } from './frames.ts';
-import { ANSWER_DEADLINE_MS, KEEP_ALIVE_MS, MAX_UNSENT_BYTES, PATIENCE_MS } from './limits.ts';
+import { encodeFrame, FrameParser, VERSION, type CountFrame, type Frame } from './frames.ts';
+import { ANSWER_DEADLINE_MS, KEEP_ALIVE_MS, LAST_WORD_MS, MAX_UNSENT_BYTES, POLL_WAIT_MS } from './limits.ts';
 import { isSameToken, nameOf, proofOf, randomToken } from './secrets.ts';
 
 /** The replica at this end. */
 export interface Home {
   server: string;
+  features: string[];
   /** Its own tests, by name. */
   offers: ReadonlyMap<string, Offer>;
   maxOffers(link: Link): number;
   onGreeted(link: Link): void;
+  onCounts(link: Link, frame: CountFrame): void;
   onClosed(link: Link, cause: string): void;
 }
 
-type State = { kind: 'greeting' } | { kind: 'open'; server: string; nonces: string } | { kind: 'closed' };
+/** What the other end said of itself. */
+interface Greeting {
+  server: string;
+  nonce: string;
+  features: string[];
+  /** Of both ends, the caller's first. */
+  nonces: string;
+}
+
+type State =
+  { kind: 'greeting' } | { kind: 'open'; greeting: Greeting } | { kind: 'closed'; greeting: Greeting | undefined };
 
 interface Question {
   askedAtMs: number;
@@ -29,12 +41,12 @@ interface Question {
 
 export class Link {
   readonly address: string;
+  readonly isCaller: boolean;
+  readonly nonce = randomToken();
   /** The tests that the caller has offered, by name. */
   readonly offered = new Set<string>();
   readonly #socket: Socket;
   readonly #home: Home;
-  readonly #isCaller: boolean;
-  readonly #nonce = randomToken();
   readonly #channels = new Map<number, Channel>();
   /** By the name of the test or the number of the channel, the oldest first. */
   readonly #questions = new Map<string | number, Question>();
@@ -45,9 +57,9 @@ export class Link {
     this.#socket = socket;
     this.address = address;
     this.#home = home;
-    this.#isCaller = role === 'caller';
+    this.isCaller = role === 'caller';
     // One side numbers its channels evenly, and the other oddly.
-    this.#lastChannel = Number(this.#isCaller);
+    this.#lastChannel = Number(this.isCaller);
     const parser = new FrameParser();
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on('data', (bytes: Buffer) => {
@@ -55,17 +67,21 @@ export class Link {
     });
     socket.on('error', (error) => this.close(error.message)).on('close', () => this.close('it closed the link'));
     this.#await('hello', () => {});
-    if (this.#isCaller) this.#greet();
+    if (this.isCaller) this.#greet();
   }
 
   /** The process at the other end, while the link is open. */
   get server(): string | undefined {
-    return this.#state.kind === 'open' ? this.#state.server : undefined;
+    return this.#state.kind === 'open' ? this.#state.greeting.server : undefined;
+  }
+
+  get greeting(): Greeting | undefined {
+    return this.#state.kind === 'greeting' ? undefined : this.#state.greeting;
   }
 
   get isLate(): boolean {
     const [oldest] = this.#questions.values();
-    return oldest !== undefined && performance.now() - oldest.askedAtMs > PATIENCE_MS / 2;
+    return oldest !== undefined && performance.now() - oldest.askedAtMs > POLL_WAIT_MS / 2;
   }
 
   get carriesTests(): boolean {
@@ -84,7 +100,7 @@ export class Link {
 
   join(secret: string, onFound: OnFound): void {
     if (this.#state.kind !== 'open') return onFound();
-    const [{ nonces }, id] = [this.#state, (this.#lastChannel += 2)];
+    const [{ nonces }, id] = [this.#state.greeting, (this.#lastChannel += 2)];
     this.#await(id, (frame) => {
       if (frame?.type !== 'joined') return onFound();
       if (isSameToken(frame.proof, proofOf(secret, 'joined', nonces, id))) {
@@ -96,17 +112,33 @@ export class Link {
     this.#send({ type: 'join', channel: id, test: nameOf(secret), proof: proofOf(secret, 'join', nonces, id) });
   }
 
-  close(cause: string): void {
+  /** A sender that waits for `onSent` before it sends more is never too fast for the peer. */
+  send(frames: Frame[], onSent?: () => void): void {
+    if (!onSent) for (const frame of frames) this.#send(frame);
+    else if (this.#state.kind === 'open') this.#socket.write(Buffer.concat(frames.map(encodeFrame)), onSent);
+  }
+
+  /** As `close`, but what was sent gets a moment to leave. */
+  end(cause: string): void {
+    this.close(cause, this.#socket.writableLength > 0 ? LAST_WORD_MS : 0);
+  }
+
+  close(cause: string, lingerMs = 0): void {
     if (this.#state.kind === 'closed') return;
-    this.#state = { kind: 'closed' };
-    this.#socket.destroy();
+    this.#state = { kind: 'closed', greeting: this.greeting };
+    if (lingerMs === 0) this.#socket.destroy();
+    else {
+      this.#socket.destroySoon();
+      setTimeout(() => this.#socket.destroy(), lingerMs).unref();
+    }
     this.#home.onClosed(this, cause);
     for (const key of this.#questions.keys()) this.#settle(key);
     for (const id of this.#channels.keys()) this.#endChannel(id);
   }
 
   #greet(): void {
-    this.#send({ type: 'hello', version: VERSION, server: this.#home.server, nonce: this.#nonce });
+    const { server, features } = this.#home;
+    this.#send({ type: 'hello', version: VERSION, server, nonce: this.nonce, features });
   }
 
   #hear(frame: Frame | 'invalid'): void {
@@ -117,11 +149,14 @@ export class Link {
     }
     switch (frame.type) {
       case 'hello': {
-        if (!this.#isCaller) this.#greet();
+        if (!this.isCaller) this.#greet();
         // A later release is the one that knows both versions, so it is for that side to adapt or to hang up.
         if (frame.version < VERSION) return this.close(`it speaks version ${frame.version}, and this is ${VERSION}`);
-        const nonces = this.#isCaller ? this.#nonce + frame.nonce : frame.nonce + this.#nonce;
-        this.#state = { kind: 'open', server: frame.server, nonces };
+        const nonces = this.isCaller ? this.nonce + frame.nonce : frame.nonce + this.nonce;
+        this.#state = {
+          kind: 'open',
+          greeting: { server: frame.server, nonce: frame.nonce, features: frame.features ?? [], nonces },
+        };
         this.#settle('hello');
         return this.#home.onGreeted(this);
       }
@@ -133,7 +168,7 @@ export class Link {
       case 'withdraw':
         return void this.offered.delete(frame.test);
       case 'join':
-        return state.kind === 'open' ? this.#letJoin(frame, state.nonces) : undefined;
+        return state.kind === 'open' ? this.#letJoin(frame, state.greeting.nonces) : undefined;
       case 'joined':
         return this.#settle(frame.channel, frame);
       case 'data':
@@ -141,6 +176,10 @@ export class Link {
       case 'close':
         this.#settle(frame.channel, frame);
         return this.#endChannel(frame.channel);
+      case 'subscribe':
+      case 'report':
+      case 'caughtUp':
+        return this.#home.onCounts(this, frame);
     }
   }
 
@@ -185,7 +224,7 @@ export class Link {
   }
 
   #send(frame: Frame): void {
-    if (this.#socket.destroyed) return;
+    if (this.#state.kind === 'closed' || this.#socket.destroyed) return;
     this.#socket.write(encodeFrame(frame));
     // Through an event, so that no sender finds its test ended in the middle of its own call.
     if (this.#socket.writableLength > MAX_UNSENT_BYTES) this.#socket.destroy(new Error('it does not read'));

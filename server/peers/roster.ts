@@ -25,6 +25,7 @@ export class Roster {
   readonly #log: Logger;
   readonly #lookUp: LookUp;
   #isTooLong = false;
+  #slowFromMs = 0;
 
   constructor(entries: Endpoint[], log: Logger, lookUp: LookUp) {
     this.#entries = entries.map((entry) => ({ ...entry, addresses: [], isFailing: false }));
@@ -36,16 +37,23 @@ export class Roster {
     return this.#addresses.has(address);
   }
 
+  /** For a while. */
+  lookUpOften(): void {
+    this.#slowFromMs = performance.now() + LOOK_UP_MS.firstFor;
+  }
+
   /**
    * Each entry keeps its own time, so that a slow name holds up no other. A first pod's name does not exist at once, so
    * that is not logged before `warnFromMs`.
    */
   follow(onChange: () => void, stop: AbortSignal, warnFromMs: number): void {
-    const slowFromMs = performance.now() + LOOK_UP_MS.firstFor;
+    this.lookUpOften();
     const follow = async (entry: Entry): Promise<void> => {
       while (!stop.aborted) {
         if ((await this.#refresh(entry, warnFromMs)) && !stop.aborted) onChange();
-        await pause(performance.now() < slowFromMs ? LOOK_UP_MS.atFirst : LOOK_UP_MS.later, stop);
+        const dueAtMs = performance.now() + LOOK_UP_MS.later;
+        do await pause(LOOK_UP_MS.atFirst, stop);
+        while (!stop.aborted && performance.now() >= this.#slowFromMs && performance.now() < dueAtMs);
       }
     };
     for (const entry of this.#entries) void follow(entry);
@@ -67,7 +75,9 @@ export class Roster {
 
     const all = this.#entries.flatMap(({ addresses, port }) => addresses.map((host) => ({ host, port })));
     if (all.length > MAX_PEERS && !this.#isTooLong) {
-      this.#log.warn(`peers names more than ${MAX_PEERS} addresses: iperf3 tests that reach the others will fail`);
+      this.#log.warn(
+        `peers names more than ${MAX_PEERS} addresses: iperf3 tests that reach the others will fail, and quotas leave them out`,
+      );
     }
     this.#isTooLong = all.length > MAX_PEERS;
     const kept = all.slice(0, MAX_PEERS);

@@ -12,7 +12,11 @@ export const randomToken = (): string => randomBytes(TOKEN_BYTES).toString('hex'
 export const nameOf = (secret: string): string => derive(secret, 'name');
 
 /** Shows that one knows the secret. It is good for one step on one channel of one link, so it cannot be replayed. */
-export const proofOf = (secret: string, step: 'join' | 'joined', nonces: string, channel: number): string =>
-  derive(secret, `${step} ${nonces} ${channel}`);
+export const proofOf = (
+  secret: string,
+  step: 'join' | 'joined' | 'subscribe',
+  nonces: string,
+  channel: number,
+): string => derive(secret, `${step} ${nonces} ${channel}`);
 
 export const isSameToken = (a: string, b: string): boolean => timingSafeEqual(Buffer.from(a), Buffer.from(b));

@@ -1,5 +1,5 @@
-import { workerData } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
+import { serveCalls } from '../../runtime/thread-calls.ts';
 import { Archive, type ArchiveOptions } from './archive.ts';
-import { serveCalls } from './thread.ts';
 
-serveCalls(new Archive(workerData as ArchiveOptions));
+serveCalls(parentPort!, new Archive(workerData as ArchiveOptions));

@@ -6,7 +6,7 @@ import type { Settings } from '../settings/table.ts';
 import { connect, type Connection } from './database/connection.ts';
 import { Store } from './database/store.ts';
 import { ANSWER_WITHIN_MS, BATCH_ROWS, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
-import { keptOf, readSubmission, type Submission } from './submission.ts';
+import { keptOf, readSubmission, type Content, type Submission } from './submission.ts';
 
 export interface ArchiveOptions {
   location: string;
@@ -44,6 +44,10 @@ export class Archive {
   async save(submission: Submission, untilMs: number): Promise<Saving> {
     const content = await readSubmission(submission);
     if (typeof content === 'string') return { refusal: 'invalid', message: content };
+    return this.store(content, submission.address, untilMs);
+  }
+
+  store(content: Content, client: string, untilMs: number): Promise<Saving> {
     const { server, address, maxCount } = this.#options;
     return this.#use(ANSWER_WITHIN_MS, async (store): Promise<Saving> => {
       if (this.#count >= maxCount)
@@ -53,7 +57,7 @@ export class Archive {
       if (!this.#isKnown) await this.#announce(store);
       const id = randomBytes(12).toString('hex');
       const storedAt = new Date().toISOString();
-      await store.add([{ ...content, id, server, storedAt, address: keptOf(submission.address, address) }], untilMs);
+      await store.add([{ ...content, id, server, storedAt, address: keptOf(client, address) }], untilMs);
       return { id };
     });
   }

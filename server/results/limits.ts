@@ -14,6 +14,9 @@ export const MAX_WARNINGS = 16;
 export const MAX_BITS_PER_SECOND = 1e13;
 export const MAX_LATENCY_MS = 600_000;
 
+/** In a router's shorter test, TCP's slow start takes over about a tenth of the rate. */
+export const SETTLED_AFTER = { ms: 2000, roundTrips: 100 };
+
 /** Of each client. */
 export const RATES = {
   /** A test lasts about 10 s. The rest is room for people who share an address. */

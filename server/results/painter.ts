@@ -1,12 +1,12 @@
 /** Draws a result's picture. */
 import { readFile } from 'node:fs/promises';
 import { initWasm, Resvg, type ResvgRenderOptions } from '@resvg/resvg-wasm';
-import { Wording, type Language } from '../../client/page/wording.ts';
+import { noteOf, Wording, type Language } from '../../client/page/wording.ts';
 import { findingsOf } from '../../client/page/result.ts';
 import type { SharedResult } from '../../wire/results.ts';
 import { markup } from '../../runtime/markup.ts';
 import { accentsOf, THEMES, type Theme } from '../web/colors.ts';
-import type { Look } from '../web/look.ts';
+import type { Branding } from '../web/branding.ts';
 
 const FONTS = ['latin', 'latin-ext', 'cyrillic', 'greek'] as const;
 /** What each of those can draw, but for rare signs. */
@@ -44,15 +44,15 @@ interface Materials {
 }
 
 export class Painter {
-  readonly #look: Look;
+  readonly #branding: Branding;
   readonly #materials: Materials;
 
-  private constructor(look: Look, materials: Materials) {
-    this.#look = look;
+  private constructor(branding: Branding, materials: Materials) {
+    this.#branding = branding;
     this.#materials = materials;
   }
 
-  static async load(look: Look): Promise<Painter> {
+  static async load(branding: Branding): Promise<Painter> {
     await initWasm(await readPackaged('@resvg/resvg-wasm/index_bg.wasm'));
     const filesOf = (font: string): Promise<Buffer[]> =>
       Promise.all(
@@ -61,9 +61,9 @@ export class Painter {
     const icon = await readFile(new URL('../../client/page/icon.svg', import.meta.url), 'base64');
     // Once, and at its size: an SVG within an SVG takes longer than all the rest of a picture.
     const logo = renderPng(
-      filledIn(await readTemplate('logo.svg'), { logo: look.logo ?? `data:image/svg+xml;base64,${icon}` }),
+      filledIn(await readTemplate('logo.svg'), { logo: branding.logo ?? `data:image/svg+xml;base64,${icon}` }),
     );
-    return new Painter(look, {
+    return new Painter(branding, {
       template: await readTemplate('picture.svg'),
       fonts: await Promise.all(FONTS.map(async (font) => ({ script: SCRIPTS[font], files: await filesOf(font) }))),
       logo: `data:image/png;base64,${Buffer.from(logo).toString('base64')}`,
@@ -82,7 +82,7 @@ export class Painter {
   }
 
   #valuesOf(shared: SharedResult, wording: Wording, theme: Theme): Record<string, string> {
-    const { title, color } = this.#look;
+    const { title, color } = this.#branding;
     const colors = { ...THEMES[theme], ...(color && accentsOf(color, theme)) };
     const [[download, downloadUnit], [upload, uploadUnit]] = [
       wording.rate(shared.downloadBitsPerSecond),
@@ -116,7 +116,7 @@ export class Painter {
       uploadLatency: wording.number(shared.uploadLatencyMs),
       tone: colors[verdict?.tone ?? 'fair'],
       verdict: verdict?.title ?? '',
-      note: wording.say('clientsWord'),
+      note: wording.say(noteOf(shared)),
     };
   }
 }

@@ -1,25 +1,44 @@
-/** Stored results, as the thread that moves payload sees them. The database and the drawing are on two others. */
+/** Stored results, as the main thread sees them. The database and the drawing are on two others. */
 import { hostname } from 'node:os';
 import { Counter, type Registry } from 'prom-client';
 import type { Language } from '../../client/page/wording.ts';
 import type { SharedResult } from '../../wire/results.ts';
+import { clientKey } from '../../runtime/client-key.ts';
 import { causeOf } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
 import { liveGauge } from '../../runtime/metrics.ts';
+import { RateLimit } from '../../runtime/rate-limit.ts';
+import { TooManyCalls } from '../../runtime/thread-calls.ts';
 import { isPostgres } from '../settings/page-and-results.ts';
 import type { Settings } from '../settings/table.ts';
+import type { TransferSummary } from '../transfer/meter.ts';
 import type { Theme } from '../web/colors.ts';
-import type { Look } from '../web/look.ts';
+import type { Branding } from '../web/branding.ts';
 import type { Archive, ArchiveOptions, Saving } from './archive.ts';
-import { ANSWER_WITHIN_MS, MAX_WAITING, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
+import { ANSWER_WITHIN_MS, MAX_WAITING, RATES, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
 import type { Painter } from './painter.ts';
+import { RouterTests, type RouterTest } from './router-tests.ts';
 import type { Submission } from './submission.ts';
-import { Thread, TooManyCalls } from './thread.ts';
+import { Thread } from './thread.ts';
 
 const OUTCOMES = ['stored', 'invalid', 'too_large', 'rate_limited', 'full', 'unavailable'] as const;
 export type SaveOutcome = (typeof OUTCOMES)[number];
 
 const CLOSE_WITHIN_MS = 1000;
+
+/** What routes need of results, on whichever thread they run. */
+export interface ResultsService {
+  /** Counts a client's call against its rate. Gives 0, or else the seconds that it must wait. */
+  takeTurn(to: keyof typeof RATES, address: string): Promise<number>;
+  /** An id is given out only once its result is committed. Rejects if the database fails. */
+  save(submission: Submission): Promise<Saving>;
+  countSave(outcome: SaveOutcome): void;
+  find(id: string): Promise<SharedResult | undefined>;
+  draw(result: SharedResult, language: Language, theme: Theme): Promise<Uint8Array | 'busy'>;
+  /** Each must be ended once, with nothing if no bytes were to move after all. */
+  beginRouterStream(test: RouterTest): Promise<void>;
+  endRouterStream(test: RouterTest, stream: TransferSummary | undefined): void;
+}
 
 export class Results {
   readonly #archive: Thread<Archive>;
@@ -33,7 +52,7 @@ export class Results {
   #problem: string | undefined = '';
 
   /** Waits for nothing: a database that is down does not hold up the server's start. */
-  constructor(settings: Settings, look: Look, log: Logger, registry: Registry) {
+  constructor(settings: Settings, branding: Branding, log: Logger, registry: Registry) {
     // A container gets a new host name each time, and a file's results are all one server's.
     const defaultName = isPostgres(settings.results_database) ? hostname() : 'Speedfleet';
     const options: ArchiveOptions = {
@@ -44,7 +63,7 @@ export class Results {
       maxCount: settings.results_max_count,
     };
     this.#archive = new Thread('archive-thread', options, MAX_WAITING.database);
-    this.#painter = new Thread('painter-thread', look, MAX_WAITING.pictures);
+    this.#painter = new Thread('painter-thread', branding, MAX_WAITING.pictures);
     this.#log = log;
     liveGauge(
       registry,
@@ -67,28 +86,32 @@ export class Results {
     void this.#keepUp();
   }
 
-  countSave(outcome: SaveOutcome): void {
-    this.#saves.inc({ outcome });
-  }
-
-  /** An id is given out only once its result is committed. Rejects if the database fails. */
-  async save(submission: Submission): Promise<Saving> {
-    try {
-      const saving = await this.#archive.call('save', ANSWER_WITHIN_MS, submission, Date.now() + ANSWER_WITHIN_MS);
-      if ('id' in saving) this.#note(undefined);
-      return saving;
-    } catch (error) {
-      this.#note(error);
-      throw error;
-    }
-  }
-
-  find(id: string): Promise<SharedResult | undefined> {
-    return this.#archive.call('find', ANSWER_WITHIN_MS, id);
-  }
-
-  draw(result: SharedResult, language: Language, theme: Theme): Promise<Uint8Array> {
-    return this.#painter.call('draw', ANSWER_WITHIN_MS, result, language, theme);
+  serve(hasPeers: () => boolean): ResultsService {
+    const rates = { store: new RateLimit(RATES.store), open: new RateLimit(RATES.open) };
+    const routerTests = new RouterTests();
+    const countSave = (outcome: SaveOutcome): void => this.#saves.inc({ outcome });
+    const untilMs = (): number => Date.now() + ANSWER_WITHIN_MS;
+    return {
+      takeTurn: (to, address) => Promise.resolve(rates[to].take(clientKey(address))),
+      save: (submission) => this.#watch(this.#archive.call('save', ANSWER_WITHIN_MS, submission, untilMs())),
+      countSave,
+      find: (id) => this.#archive.call('find', ANSWER_WITHIN_MS, id),
+      draw: (...args) =>
+        this.#painter.call('draw', ANSWER_WITHIN_MS, ...args).catch((error: unknown) => {
+          if (error instanceof TooManyCalls) return 'busy' as const;
+          throw error;
+        }),
+      beginRouterStream: (test) => Promise.resolve(routerTests.beginStream(test)),
+      endRouterStream: (test, stream) => {
+        const content = routerTests.endStream(test, stream, hasPeers());
+        if (!content) return;
+        if (rates.store.take(clientKey(test.address)) > 0) return countSave('rate_limited');
+        this.#watch(this.#archive.call('store', ANSWER_WITHIN_MS, content, test.address, untilMs())).then(
+          (saving) => countSave('id' in saving ? 'stored' : saving.refusal),
+          () => countSave('unavailable'),
+        );
+      },
+    };
   }
 
   async close(): Promise<void> {
@@ -98,6 +121,17 @@ export class Results {
     if (this.#archive.isStarted) await this.#archive.call('close', CLOSE_WITHIN_MS).catch(() => {});
     this.#archive.stop();
     this.#painter.stop();
+  }
+
+  async #watch(call: Promise<Saving>): Promise<Saving> {
+    try {
+      const saving = await call;
+      if ('id' in saving) this.#note(undefined);
+      return saving;
+    } catch (error) {
+      this.#note(error);
+      throw error;
+    }
   }
 
   async #keepUp(): Promise<void> {

@@ -1,12 +1,12 @@
 /** Reads what a client sends to be stored. Nothing in it is believed, and every field has a bound. */
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
-import { NAME_PATTERN } from '../../wire/directory.ts';
 import { MAX_REFERENCE_LENGTH } from '../../wire/results.ts';
 import { orNothing } from '../../runtime/errors.ts';
 import type { Settings } from '../settings/table.ts';
 import type { StoredResult } from './database/store.ts';
 import { MAX_BITS_PER_SECOND, MAX_EXTRA_LENGTH, MAX_LATENCY_MS, MAX_WARNINGS } from './limits.ts';
+import { isReference } from './reference.ts';
 
 export interface Submission {
   dialect: 'json' | 'librespeed';
@@ -24,10 +24,7 @@ const code = z.string().regex(/^[a-z][a-z-]{0,31}$/);
 const reference = z
   .string()
   .max(MAX_REFERENCE_LENGTH)
-  .refine(
-    (text) => text === '' || (new RegExp(NAME_PATTERN).test(text) && !/\p{Surrogate}/u.test(text)),
-    'must hold no control characters',
-  );
+  .refine((text) => text === '' || isReference(text), 'must hold no control characters');
 
 /** The page calls the latency under load `loadedMs`, and the command `loadedLatencyMs`. */
 const direction = z.object({ bitsPerSecond: rate, loadedMs: ms.optional(), loadedLatencyMs: ms.optional() });

@@ -7,6 +7,8 @@ import * as value from '../../runtime/values.ts';
 import { parseAdvertisedPorts } from './advertised-ports.ts';
 import { color, database, origins } from './page-and-results.ts';
 import { peerList } from './peer-list.ts';
+import { basePath, publicUrl } from './public-url.ts';
+import { threadCount } from './thread-count.ts';
 
 const { MIB } = value;
 
@@ -28,6 +30,7 @@ export const RANGES = {
   buffer_size: { min: MIB, max: 5 * MIB },
   max_xfer_size: { min: ALWAYS_ALLOWED_BYTES, max: MAX_UPLOAD_BYTES },
   daily_bytes: { min: value.KIB, max: value.KIB ** 5 },
+  client_daily_tests: { min: 1, max: 1_000_000 },
   admit_below_mbps: { min: 1, max: 1_000_000 },
   iperf3_max_duration_s: { min: 1, max: 1800 },
   iperf3_udp_max_mbps: { min: 1, max: 10_000 },
@@ -89,11 +92,16 @@ export const SETTINGS = {
   admin_port: setting(listener, 9986, 'port of /healthz, /readyz and /metrics; keep it off the internet'),
   local_ip_address: setting(value.bindAddress, 'all', 'address that every port listens on'),
   byte_order: setting<ByteOrder>(value.oneOf('big', 'little'), 'big', 'byte order of the MMG length', HARMLESS),
+  num_threads: setting(threadCount, 'auto', 'threads that move payload; auto is one for each core, up to 8', HARMLESS),
   tls_cert_file: optional(text, 'PEM certificate chain; with it, http_port speaks TLS and HTTP/2 too'),
-  tls_key_file: optional(text, 'its PEM key; both files are read again when they change'),
+  tls_key_file: optional(text, 'its PEM key; both files are read again when they change, and at SIGHUP'),
   advertised_ports: optional(portList, 'the ports that clients use, if they differ, as in mmg=80,iperf3=off', HARMLESS),
+  base_path: setting(basePath, '/', 'prefix of every HTTP route, for a proxy that does not strip it'),
+  public_url: optional(publicUrl, "the page's address as users see it, for links, previews and the directory"),
   trusted_proxies: setting(networks, [], 'networks whose X-Forwarded-For and PROXY headers count', HARMLESS),
   proxy_protocol: setting(value.boolean, false, 'read a PROXY header, version 1 or 2, from trusted proxies', HARMLESS),
+  allowed_networks: setting(networks, [], 'with any, only clients in these networks may test'),
+  denied_networks: setting(networks, [], 'clients in these networks may not test, even if they are allowed'),
   access_public_keys: setting(publicKeys, [], 'keys of directories; with any, HTTP and ndt7 tests need a token'),
 
   iperf3_max_duration_s: setting(
@@ -144,6 +152,12 @@ export const SETTINGS = {
     'payload in a UTC day, both ways, after which tests are refused',
   ),
   client_daily_bytes: setting(value.orOff(value.size(RANGES.daily_bytes)), 'off', 'the same for each client'),
+  client_daily_tests: setting(
+    value.orOff(value.integer(RANGES.client_daily_tests)),
+    'off',
+    'tests of one client in a UTC day',
+  ),
+  quota_file: optional(text, "where the day's counts are kept over a restart"),
   admit_below_mbps: setting(
     value.orOff(value.decimal(RANGES.admit_below_mbps)),
     'off',
@@ -227,7 +241,6 @@ export const SETTINGS = {
     'verbose log, copied to debug.txt beside the config file if one is in use',
     HARMLESS,
   ),
-  num_threads: setting(value.integer({ min: 0, max: 65535 }), 1, 'accepted and ignored', HARMLESS),
 };
 
 export type SettingKey = keyof typeof SETTINGS;

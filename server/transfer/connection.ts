@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
-import { unmapAddress } from '../../runtime/address.ts';
 import type { Kernel, TcpInfo } from '../../runtime/kernel.ts';
 import { queuedBytesOf, writtenBytesOf } from '../../runtime/socket-internals.ts';
-import type { Client, Refusal } from '../admission/admission.ts';
+import type { Client } from '../admission/admission.ts';
+import type { IdleConnections } from '../admission/idle-connections.ts';
+import type { Refusal } from '../admission/refusals.ts';
 import { KEPT_CONNECTION_MS } from '../limits.ts';
 import type { Outcome } from './labels.ts';
 import { isOverdue, type Activity, type Deadlines, type Phase } from './phase.ts';
@@ -23,16 +24,23 @@ export interface Session {
   onClose?(outcome: Outcome): void;
 }
 
+export interface ConnectionDeps {
+  kernel: Kernel | undefined;
+  sendQueues: SendQueues;
+  idle: IdleConnections;
+}
+
 /** One accepted TCP connection, whatever it speaks. */
 export class Connection {
   readonly socket: Socket;
-  readonly openedAtMs = performance.now();
-  readonly #kernel: Kernel | undefined;
-  readonly #sendQueues: SendQueues;
+  readonly openedAtMs: number;
+  readonly #deps: ConnectionDeps;
   /** What the session reads and writes: the socket, or the TLS layer over it. */
   stream: Socket;
   address: string;
   session: Session | undefined;
+  /** The name under which it is counted as its thread's, on a server with several. */
+  placedAs: string | undefined;
   /** What becomes of a transfer that is still running when the socket closes. */
   outcome: Outcome = 'client_closed';
 
@@ -43,16 +51,18 @@ export class Connection {
   /** What had been written when the last answer was. */
   #answeredBytes = 0;
   #answers = 0;
-  #requestAtMs = this.openedAtMs;
-  #phase: Phase = { kind: 'awaiting', sinceMs: this.openedAtMs, client: undefined };
-  readonly #progress = new Progress(this, this.openedAtMs);
+  #requestAtMs: number;
+  #phase: Phase;
+  readonly #progress: Progress;
 
-  constructor(socket: Socket, kernel: Kernel | undefined, sendQueues: SendQueues) {
+  constructor(socket: Socket, address: string, openedAtMs: number, deps: ConnectionDeps) {
     this.socket = socket;
     this.stream = socket;
-    this.#kernel = kernel;
-    this.#sendQueues = sendQueues;
-    this.address = unmapAddress(socket.remoteAddress ?? '');
+    this.address = address;
+    this.openedAtMs = this.#requestAtMs = openedAtMs;
+    this.#deps = deps;
+    this.#phase = { kind: 'awaiting', sinceMs: openedAtMs, client: undefined };
+    this.#progress = new Progress(this, openedAtMs);
   }
 
   get client(): Client | undefined {
@@ -79,7 +89,7 @@ export class Connection {
     if (this.#phase.kind === 'refused') return;
     this.#phase = { kind: activity, sinceMs: nowMs, client: this.#phase.client };
     this.#progress.restart(nowMs);
-    if (activity === 'transferring') this.client?.resting.delete(this);
+    if (activity === 'transferring' && this.client) this.#deps.idle.delete(this.client.key, this);
   }
 
   /** One of a row of requests begins. Each may run for the greatest age, so a kept connection's past cuts no test. */
@@ -93,7 +103,7 @@ export class Connection {
     this.#answeredBytes = this.writtenBytes();
     this.#answers++;
     this.enter('delivering');
-    this.client?.resting.add(this);
+    if (this.client) this.#deps.idle.add(this.client.key, this);
   }
 
   /** Closes if it is idle, to free its slot. One that was used again and again, as for pings, is spared for a while. */
@@ -113,16 +123,16 @@ export class Connection {
   }
 
   tcpInfo(): TcpInfo | undefined {
-    return this.#kernel?.tcpInfo(this.socket);
+    return this.#deps.kernel?.tcpInfo(this.socket);
   }
 
   /** Lets the kernel hold more unsent bytes, for a client that has shown that it takes them quickly, if there is room. */
   deepenSendQueue(): void {
-    this.#sendQueues.deepen(this.socket);
+    this.#deps.sendQueues.deepen(this.socket);
   }
 
   get hasDeepSendQueue(): boolean {
-    return this.#sendQueues.isDeep(this.socket);
+    return this.#deps.sendQueues.isDeep(this.socket);
   }
 
   writtenBytes(): number {

@@ -1,11 +1,13 @@
 /** Accounts for what the server did, in metrics, quotas and the log: every protocol reports here and nowhere else. */
 import type { Bottleneck, LoadMark } from '../../wire/load.ts';
-import type { Logger } from '../../runtime/log.ts';
-import type { Admission, Client, Refusal } from '../admission/admission.ts';
+import type { Log } from '../../runtime/log.ts';
+import type { Admission, Client } from '../admission/admission.ts';
+import { RefusalLog } from '../admission/refusal-log.ts';
+import type { Refusal } from '../admission/refusals.ts';
 import { MIN_MEASURED_BYTES } from '../limits.ts';
-import type { Series, TransferMetrics } from '../metrics.ts';
 import type { Connection } from './connection.ts';
-import { DIRECTIONS, PROTOCOLS, type Direction, type Outcome, type Protocol } from './labels.ts';
+import { CELLS, type Counters, type SeriesCells } from './counters.ts';
+import type { Direction, Outcome, Protocol } from './labels.ts';
 import type { LoadMonitor } from './load.ts';
 
 /** Whom a transfer is for. Behind an HTTP proxy that is not the other end of its connection. */
@@ -14,36 +16,49 @@ export interface Party {
   client: Client | undefined;
 }
 
-interface Books {
-  log: Logger;
-  metrics: TransferMetrics;
+interface MeterDeps {
+  log: Log;
+  counters: Counters;
   admission: Admission;
   load: LoadMonitor;
+}
+
+export interface TransferSummary {
+  outcome: Outcome;
+  bytes: number;
+  durationMs: number;
+  /** By a clock that all threads share. */
+  endedAtMs: number;
+  rttMs: number | undefined;
+  bottleneck: Bottleneck | undefined;
 }
 
 /** One direction of one test on one connection. */
 export class Transfer {
   readonly connection: Connection;
   readonly startedAtMs = performance.now();
-  readonly #books: Books;
-  readonly #series: Series;
+  readonly #deps: MeterDeps;
+  readonly #series: SeriesCells;
   readonly #party: Party;
   readonly #loadAtStart: LoadMark;
   bytes = 0;
   finished = false;
+  /** What the client called its test, for the log. */
+  reference: string | undefined;
+  onFinished: ((summary: TransferSummary) => void) | undefined;
 
-  constructor(books: Books, series: Series, connection: Connection, party: Party) {
+  constructor(deps: MeterDeps, series: SeriesCells, connection: Connection, party: Party) {
     this.connection = connection;
-    this.#books = books;
+    this.#deps = deps;
     this.#series = series;
     this.#party = party;
-    this.#loadAtStart = books.load.begin();
+    this.#loadAtStart = deps.load.begin();
   }
 
   add(bytes: number): void {
     this.bytes += bytes;
-    this.#series.bytes += bytes;
-    if (this.#party.client) this.#books.admission.charge(this.#party.client, bytes);
+    this.#deps.counters.add(this.#series.bytes, bytes);
+    if (this.#party.client) this.#deps.admission.charge(this.#party.client, bytes);
   }
 
   /** Only the first call counts. A download that goes with its socket gives back what the client will never get. */
@@ -53,56 +68,60 @@ export class Transfer {
     if (cutOff && this.#series.labels.direction === 'download') {
       this.add(-this.connection.writeOff(this.bytes));
     }
-    this.#series.outcomes[outcome]++;
-    this.#record(outcome, this.#books.load.end(this.#loadAtStart));
+    this.#deps.counters.add(this.#series.outcomes[outcome]);
+    this.#record(outcome, this.#deps.load.end(this.#loadAtStart));
   }
 
   #record(outcome: Outcome, bottleneck: Bottleneck | undefined): void {
-    const [{ log, metrics }, { labels }, { bytes }] = [this.#books, this.#series, this];
+    const [{ log, counters }, series, { bytes }] = [this.#deps, this.#series, this];
     const measured = bytes >= MIN_MEASURED_BYTES;
-    if (!measured && !log.isLevelEnabled('debug')) return;
+    if (!measured && !this.onFinished && !log.isLevelEnabled('debug')) return;
 
-    const durationMs = performance.now() - this.startedAtMs;
+    const nowMs = performance.now();
+    const durationMs = nowMs - this.startedAtMs;
     const bytesPerSecond = (bytes / durationMs) * 1000;
     const rttUs = this.connection.tcpInfo()?.minRttUs;
+    const rttMs = rttUs === undefined ? undefined : rttUs / 1000;
     if (measured) {
-      metrics.rate.observe(labels, bytesPerSecond);
-      metrics.duration.observe(labels, durationMs / 1000);
-      if (rttUs !== undefined) metrics.rtt.observe({ protocol: labels.protocol }, rttUs / 1e6);
-      if (bottleneck) metrics.bottlenecked.inc({ ...labels, cause: bottleneck });
+      counters.observe(series.rate, bytesPerSecond);
+      counters.observe(series.duration, durationMs / 1000);
+      if (rttMs !== undefined) counters.observe(CELLS.rtt[series.labels.protocol], rttMs / 1000);
+      if (bottleneck) counters.add(series.bottlenecks[bottleneck]);
     }
     log[measured ? 'info' : 'debug'](
       {
-        ...labels,
+        ...series.labels,
         client: this.#party.address,
+        reference: this.reference,
         outcome,
         bytes,
         durationMs: Math.round(durationMs),
         bitsPerSecond: Math.round(bytesPerSecond * 8),
-        rttMs: rttUs === undefined ? undefined : rttUs / 1000,
+        rttMs,
         bottleneck,
       },
       'transfer',
     );
+    this.onFinished?.({ outcome, bytes, durationMs, endedAtMs: performance.timeOrigin + nowMs, rttMs, bottleneck });
   }
 }
 
 export class Meter {
-  readonly #books: Books;
+  readonly #deps: MeterDeps;
+  readonly #refusals: RefusalLog;
 
-  constructor(books: Books) {
-    this.#books = books;
+  constructor(deps: MeterDeps) {
+    this.#deps = deps;
+    this.#refusals = new RefusalLog(deps.log);
   }
 
   /** The transfer must be finished, at the latest when its connection closes. */
   begin(connection: Connection, protocol: Protocol, direction: Direction, party: Party = connection): Transfer {
-    const index = PROTOCOLS.indexOf(protocol) * DIRECTIONS.length + DIRECTIONS.indexOf(direction);
-    return new Transfer(this.#books, this.#books.metrics.series[index] as Series, connection, party);
+    return new Transfer(this.#deps, CELLS.series[protocol][direction], connection, party);
   }
 
   refused(reason: Refusal, client: string): void {
-    this.#books.metrics.refused.inc({ reason });
-    // Not at the default level: a flood of refusals must stay cheap.
-    this.#books.log.debug({ client, reason }, 'refused');
+    this.#deps.counters.add(CELLS.refused[reason]);
+    this.#refusals.note(reason, client);
   }
 }

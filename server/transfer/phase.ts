@@ -1,5 +1,6 @@
 /** What a connection is doing, and the deadline that follows from it. */
-import type { Client, Refusal } from '../admission/admission.ts';
+import type { Client } from '../admission/admission.ts';
+import type { Refusal } from '../admission/refusals.ts';
 import { MIN_BYTES_PER_SECOND, MIN_RATE_WINDOW_MS, REFUSAL_DEADLINE_MS, REQUEST_DEADLINE_MS } from '../limits.ts';
 import type { Settings } from '../settings/table.ts';
 import type { Progress } from './progress.ts';

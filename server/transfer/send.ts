@@ -15,6 +15,8 @@ export interface Sink {
 export interface Sending {
   /** May be Infinity: sending also stops when the transfer is finished or a write fails. */
   totalBytes: number;
+  /** Sending also stops at the first write that ends after this time. */
+  forMs?: number | undefined;
   /** Only for a client that asks for a rate: whole blocks then go out as they fall due. */
   pace?: { bytesPerSecond: number; blockBytes: number } | undefined;
   /** Called once the last byte has been written. */
@@ -52,8 +54,10 @@ export function sendPayload(sink: Sink, payload: Payload, transfer: Transfer, se
 
   const onWritten = (error?: Error | null): void => {
     if (error || transfer.finished) return;
-    if (sentBytes >= sending.totalBytes) return sending.onSent();
-    const tookMs = performance.now() - writeStartedAtMs;
+    const nowMs = performance.now();
+    if (sentBytes >= sending.totalBytes || nowMs - transfer.startedAtMs >= (sending.forMs ?? Infinity))
+      return sending.onSent();
+    const tookMs = nowMs - writeStartedAtMs;
     if (sliceBytes >= FAST_SLICE.bytes && tookMs < FAST_SLICE.ms) transfer.connection.deepenSendQueue();
     sliceBytes = nextSliceBytes(sliceBytes, tookMs);
     // A write to a fast client ends at once. Without this turn of the event loop, that client would starve the rest.

@@ -1,13 +1,14 @@
 /** The test page and a result's page: each one answer that holds its script and style, so that a rollout cannot mix two releases in it. */
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import type { Wording } from '../../client/page/wording.ts';
+import { noteOf, type Wording } from '../../client/page/wording.ts';
 import type { PageSetup, SharedResult } from '../../wire/results.ts';
 import { markup } from '../../runtime/markup.ts';
-import type { Headers } from '../protocols/http/exchange.ts';
 import type { Settings } from '../settings/table.ts';
 import { buildColorRules } from './colors.ts';
-import type { Look } from './look.ts';
+import type { Branding } from './branding.ts';
+
+type Headers = Record<string, string>;
 
 export interface Page {
   /** A short start of its own, and the rest, which all pages share so that a stalled reader holds little. */
@@ -49,7 +50,7 @@ export class Pages {
   readonly #headers: Headers;
   readonly #setup: PageSetup;
 
-  private constructor(html: string, settings: Settings, { title, color, logo }: Look) {
+  private constructor(html: string, settings: Settings, { title, color, logo }: Branding) {
     const colored = html.replace('<style>', () => `<style>${buildColorRules(color)}`);
     const whole = logo ? colored.replaceAll(/(?<= (?:src|href)=")data:image[^"]*/g, () => logo) : colored;
     const [start = '', ...rest] = whole.split('<title></title>');
@@ -65,10 +66,10 @@ export class Pages {
   }
 
   /** A checkout bundles the page when it is first asked for. A build has done so. */
-  static async load(settings: Settings, look: Look): Promise<Pages> {
+  static async load(settings: Settings, branding: Branding): Promise<Pages> {
     const isCheckout = import.meta.url.endsWith('.ts');
     const html = await (isCheckout ? (await import('./bundle.ts')).bundlePage() : readFile(BUILT_PAGE, 'utf8'));
-    return new Pages(html, settings, look);
+    return new Pages(html, settings, branding);
   }
 
   /** `url` is the page's own, which a link preview needs in full. */
@@ -80,9 +81,11 @@ export class Pages {
       'og:type': 'website',
       'og:title': title,
       'og:description': [
-        `${wording.say('idle')}: ${wording.number(result.idleLatencyMs)} ms.`,
+        ...(result.idleLatencyMs === null
+          ? []
+          : [`${wording.say('idle')}: ${wording.number(result.idleLatencyMs)} ms.`]),
         ...doubt,
-        wording.say('clientsWord'),
+        wording.say(noteOf(result)),
       ].join(' '),
       'og:url': url,
       'og:image': `${url}.png`,

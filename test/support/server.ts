@@ -15,15 +15,20 @@ export interface TestServer extends RunningServer {
   metric(name: string, labels?: Labels): Promise<number>;
 }
 
-/** The real server in this process, on loopback and free ports, until the test ends. */
+const ANY_NUMBER_OF_THREADS = { cores: Infinity, memoryBytes: Infinity };
+
+/**
+ * The real server in this process, on loopback and free ports, until the test ends. It has one thread unless it is
+ * given more, so that `context` has all of its connections.
+ */
 export async function startTestServer(
   t: TestContext,
   overrides: Partial<Settings> = {},
   acceptor?: Acceptor,
 ): Promise<TestServer> {
-  const settings = { ...defaultSettings(), ...LOOPBACK_SETTINGS, ...overrides };
+  const settings = { ...defaultSettings(), ...LOOPBACK_SETTINGS, num_threads: 1, ...overrides };
   const { log, logs } = await captureLog(settings.debug);
-  const server = await startServer(settings, log, acceptor);
+  const server = await startServer(settings, log, { fastAcceptor: acceptor, machine: ANY_NUMBER_OF_THREADS });
   t.after(() => server.drain(AbortSignal.abort()));
   const host = settings.local_ip_address;
   return {

@@ -60,6 +60,7 @@ function check({ status, json, retryAfterMs }: Answer, hasUrl: boolean): void {
     {
       mayBeListed: broken,
       retryAfterMs,
+      refusal: code,
     },
   );
 }

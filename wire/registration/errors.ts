@@ -6,11 +6,14 @@ export class RegistrationError extends Error {
   /** The call may have taken effect all the same, so there may be something to withdraw. */
   readonly mayBeListed: boolean;
   readonly retryAfterMs: number;
+  /** The directory's code, if it refused. */
+  readonly refusal: string;
 
-  constructor(reason: FailureReason, message: string, { mayBeListed = false, retryAfterMs = 0 } = {}) {
+  constructor(reason: FailureReason, message: string, { mayBeListed = false, retryAfterMs = 0, refusal = '' } = {}) {
     super(message);
     this.reason = reason;
     this.mayBeListed = mayBeListed;
     this.retryAfterMs = retryAfterMs;
+    this.refusal = refusal;
   }
 }

@@ -49,7 +49,7 @@ export class Uploads {
 
   /** Whether acknowledgements count as they come. */
   get areLive(): boolean {
-    return this.#kernel !== undefined && (this.endsAtServer || this.#isProven);
+    return this.#kernel?.countsBytes === true && (this.endsAtServer || this.#isProven);
   }
 
   /** Of the idle link. */

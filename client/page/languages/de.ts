@@ -63,6 +63,7 @@ export const de: Words = {
   ownTest: 'Eigenen Anschluss testen',
   reference: 'Referenz: {reference}',
   clientsWord: 'Diese Werte hat das testende Gerät gemeldet. Der Server hat sie nicht geprüft.',
+  serversWord: 'Der Server hat diesen Test eines Routers oder Programms vom ersten bis zum letzten Byte gemessen.',
   hasWarnings: 'Dieser Test gab eine Warnung aus; die Werte können abweichen.',
   missing: 'Dieses Ergebnis gibt es nicht. Es ist vielleicht abgelaufen oder wurde gelöscht.',
   unavailable: 'Ergebnisse lassen sich gerade nicht öffnen. Versuchen Sie es später erneut.',
@@ -86,6 +87,8 @@ export const de: Words = {
   throttled: 'Der Server war der Engpass: Sein CPU-Limit hat ihn gebremst. Ihr Anschluss kann schneller sein.',
   'device-busy': 'Dieses Gerät war der Engpass: Es hatte keine Rechenzeit übrig. Ihr Anschluss kann schneller sein.',
   'few-streams': 'Der Test hatte zu wenige Verbindungen, um diese Strecke sicher auszulasten. Sie kann schneller sein.',
+  'one-replica':
+    'Gezählt wurden nur die Verbindungen zu einem von mehreren Servern. Hatte der Test weitere, war er schneller.',
   'no-websocket':
     'Ein Proxy lässt keine WebSockets durch, daher reichten die Verbindungen für diese Strecke nicht. Sie kann schneller sein.',
   buffered: 'Ein Proxy hält jeden Upload zurück, bevor er ihn weitergibt. Der Upload-Wert kann zu niedrig sein.',

@@ -63,6 +63,7 @@ export const es: Words = {
   ownTest: 'Prueba tu conexión',
   reference: 'Referencia: {reference}',
   clientsWord: 'Estas cifras las comunicó el dispositivo que hizo el test. El servidor no las comprobó.',
+  serversWord: 'El servidor midió este test de un router o programa, del primer byte al último.',
   hasWarnings: 'Este test dio un aviso, así que sus cifras pueden no ser exactas.',
   missing: 'Este resultado no existe. Puede haber caducado o haberse borrado.',
   unavailable: 'Ahora no se pueden abrir los resultados. Inténtalo más tarde.',
@@ -84,6 +85,8 @@ export const es: Words = {
   throttled: 'El servidor fue el cuello de botella: su límite de CPU lo frenó. Tu conexión puede ser más rápida.',
   'device-busy': 'Este dispositivo fue el cuello de botella: no le sobraba CPU. Tu conexión puede ser más rápida.',
   'few-streams': 'El test tuvo muy pocas conexiones para llenar esta ruta con seguridad. Puede ser más rápida.',
+  'one-replica':
+    'Solo se contaron las conexiones que llegaron a uno de varios servidores. Si el test tuvo más, fue más rápido.',
   'no-websocket':
     'Un proxy no deja pasar WebSockets, así que faltaron conexiones para llenar esta ruta. Puede ser más rápida.',
   buffered: 'Un proxy retiene cada subida antes de reenviarla, así que la subida puede salir baja.',

@@ -64,6 +64,7 @@ export const fr: Words = {
   ownTest: 'Tester votre connexion',
   reference: 'Référence : {reference}',
   clientsWord: 'Ces chiffres ont été déclarés par l’appareil du test. Le serveur ne les a pas vérifiés.',
+  serversWord: 'Le serveur a mesuré ce test d’un routeur ou d’un outil, du premier au dernier octet.',
   hasWarnings: 'Ce test a donné un avertissement : ses chiffres peuvent être faux.',
   missing: 'Ce résultat n’existe pas. Il a peut-être expiré ou été supprimé.',
   unavailable: 'Les résultats ne peuvent pas être ouverts pour le moment. Réessayez plus tard.',
@@ -90,6 +91,8 @@ export const fr: Words = {
     'Cet appareil était le goulot d’étranglement : son processeur était saturé. Votre connexion est peut-être plus rapide.',
   'few-streams':
     'Le test avait trop peu de connexions pour remplir ce chemin à coup sûr. Il est peut-être plus rapide.',
+  'one-replica':
+    'Seules les connexions arrivées sur l’un des serveurs ont été comptées. Si le test en avait d’autres, il était plus rapide.',
   'no-websocket':
     'Un proxy bloque les WebSockets, ce qui a laissé trop peu de connexions pour remplir ce chemin. Il est peut-être plus rapide.',
   buffered: 'Un proxy retient chaque envoi avant de le transmettre : le débit d’envoi peut être sous-estimé.',

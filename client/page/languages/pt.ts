@@ -63,6 +63,7 @@ export const pt: Words = {
   ownTest: 'Teste sua conexão',
   reference: 'Referência: {reference}',
   clientsWord: 'Estes números foram informados pelo dispositivo do teste. O servidor não os verificou.',
+  serversWord: 'O servidor mediu este teste de um roteador ou programa, do primeiro ao último byte.',
   hasWarnings: 'Este teste gerou um aviso, e seus números podem não ser exatos.',
   missing: 'Este resultado não existe. Ele pode ter expirado ou sido apagado.',
   unavailable: 'Não é possível abrir resultados agora. Tente mais tarde.',
@@ -84,6 +85,8 @@ export const pt: Words = {
   throttled: 'O servidor foi o gargalo: seu limite de CPU o freou. Sua conexão pode ser mais rápida.',
   'device-busy': 'Este dispositivo foi o gargalo: não tinha CPU sobrando. Sua conexão pode ser mais rápida.',
   'few-streams': 'O teste teve poucas conexões para ocupar todo este caminho com certeza. Ele pode ser mais rápido.',
+  'one-replica':
+    'Só foram contadas as conexões que chegaram a um de vários servidores. Se o teste teve outras, foi mais rápido.',
   'no-websocket':
     'Um proxy não deixa passar WebSockets, e faltaram conexões para ocupar este caminho. Ele pode ser mais rápido.',
   buffered: 'Um proxy retém cada upload antes de repassá-lo, por isso o upload pode parecer baixo.',

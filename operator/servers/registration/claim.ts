@@ -1,7 +1,7 @@
 /** What a resource asks of a directory, and how that is kept in its status. Nothing here calls or writes. */
 import { endpointOf, LISTED_PROTOCOLS, type ListedPorts, type Listing } from '../../../wire/directory.ts';
 import { MAX_TTL_MS } from '../../../wire/registration/calls.ts';
-import type { Claim, Held } from '../../../wire/registration/keeper.ts';
+import type { Claim, Held } from '../../../wire/registration/renewer.ts';
 import { isTemplate } from '../../../wire/registration/template.ts';
 import { timestamp } from '../../../runtime/time.ts';
 import { SETTINGS } from '../../../server/settings/table.ts';

@@ -3,7 +3,7 @@ import { probe } from '../../../client/node/probe.ts';
 import type { ListedPorts } from '../../../wire/directory.ts';
 import { register, withdraw, type Directory, type Grant } from '../../../wire/registration/calls.ts';
 import { RegistrationError } from '../../../wire/registration/errors.ts';
-import type { Claim } from '../../../wire/registration/keeper.ts';
+import type { Claim } from '../../../wire/registration/renewer.ts';
 import { causeOf } from '../../../runtime/errors.ts';
 import { readSettingsFile } from '../../../runtime/read-file.ts';
 import { pause } from '../../../runtime/time.ts';

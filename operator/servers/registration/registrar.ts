@@ -3,7 +3,7 @@
  * background, so that no directory can hold up a pass.
  */
 import { MAX_TTL_MS } from '../../../wire/registration/calls.ts';
-import { Keeper, type Claim, type Held } from '../../../wire/registration/keeper.ts';
+import { RegistrationRenewer, type Claim, type Held } from '../../../wire/registration/renewer.ts';
 import type { Logger } from '../../../runtime/log.ts';
 import { GROUP, SERVERS } from '../../kube/kinds.ts';
 import type { SpeedTestServer, StoredServer } from '../schema/resource.ts';
@@ -30,7 +30,7 @@ export interface Standing {
 
 interface Tracked {
   uid: string | undefined;
-  keeper: Keeper;
+  renewer: RegistrationRenewer;
   notServingSinceMs?: number | undefined;
   deletedSinceMs?: number;
   timer?: NodeJS.Timeout;
@@ -39,9 +39,9 @@ interface Tracked {
 const hasFinalizer = ({ metadata }: StoredServer): boolean => metadata.finalizers?.includes(FINALIZER) ?? false;
 const sentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 
-function conditionOf(keeper: Keeper, obstacle: Verdict | undefined): Standing['condition'] {
-  const { failure, wanted, held } = keeper;
-  if (keeper.current) {
+function conditionOf(renewer: RegistrationRenewer, obstacle: Verdict | undefined): Standing['condition'] {
+  const { failure, wanted, held } = renewer;
+  if (renewer.current) {
     const listed = `Listed with "${wanted?.directory}"`;
     if (!failure) return { holds: true, reason: 'Registered', message: `${listed}.` };
     return { holds: true, reason: 'RenewalFailing', message: `${listed}, but ${failure.message}.` };
@@ -71,7 +71,7 @@ export class Registrar {
     const { registration, replicas, suspend } = server.spec;
     if (!registration.public && !hasFinalizer(server) && !this.#tracked.has(key)) return {};
     const tracked = this.#track(server);
-    const { keeper } = tracked;
+    const { renewer } = tracked;
 
     const unlistable = registration.public ? whyUnlistable(server, this.#directories.named) : undefined;
     const eligible = registration.public && !unlistable && (replicas > 0 || suspend);
@@ -81,14 +81,14 @@ export class Registrar {
     const serving = claim !== undefined && (isReady || (status.readyReplicas ?? 0) > 0);
     tracked.notServingSinceMs = serving ? undefined : (tracked.notServingSinceMs ?? performance.now());
     const graceMs = (tracked.notServingSinceMs ?? -Infinity) + UNREADY_GRACE_MS - performance.now();
-    const inGrace = eligible && graceMs > 0 && keeper.held?.fingerprint !== undefined;
+    const inGrace = eligible && graceMs > 0 && renewer.held?.fingerprint !== undefined;
     if (inGrace) this.#wakeIn(key, tracked, graceMs);
-    const wanted = eligible && (serving || inGrace) ? (claim ?? keeper.wanted) : undefined;
+    const wanted = eligible && (serving || inGrace) ? (claim ?? renewer.wanted) : undefined;
 
     // Before the call, so that a crash cannot leave an entry that nothing would withdraw.
     if (wanted) await this.#setFinalizer(client, server, true);
-    keeper.want(wanted);
-    if (keeper.idle) {
+    renewer.want(wanted);
+    if (renewer.idle) {
       await this.#setFinalizer(client, server, false);
       this.#drop(key);
     }
@@ -97,8 +97,8 @@ export class Registrar {
       message: 'It is listed only while it has a ready pod, and an address or URL for outsiders.',
     };
     return {
-      condition: conditionOf(keeper, registration.public ? (unlistable ?? waiting) : undefined),
-      record: recordOf(keeper.held),
+      condition: conditionOf(renewer, registration.public ? (unlistable ?? waiting) : undefined),
+      record: recordOf(renewer.held),
     };
   }
 
@@ -106,11 +106,11 @@ export class Registrar {
   async release(client: KubeClient, key: string, server: StoredServer | undefined): Promise<void> {
     const tracked = server && hasFinalizer(server) ? this.#track(server) : this.#tracked.get(key);
     if (!tracked) return;
-    tracked.keeper.want(undefined);
+    tracked.renewer.want(undefined);
     const leftMs = (tracked.deletedSinceMs ??= performance.now()) + WITHDRAW_DEADLINE_MS - performance.now();
-    if (!tracked.keeper.idle && leftMs > 0) return this.#wakeIn(key, tracked, leftMs);
+    if (!tracked.renewer.idle && leftMs > 0) return this.#wakeIn(key, tracked, leftMs);
     if (server) await this.#setFinalizer(client, server, false);
-    if (!tracked.keeper.idle) this.#log.warn({ server: key }, 'gave up withdrawing; the entry will expire');
+    if (!tracked.renewer.idle) this.#log.warn({ server: key }, 'gave up withdrawing; the entry will expire');
     this.#drop(key);
   }
 
@@ -136,18 +136,18 @@ export class Registrar {
     const known = this.#tracked.get(key);
     if (known && known.uid === server.metadata.uid) return known;
     this.#drop(key);
-    const keeper: Keeper = new Keeper({
+    const renewer: RegistrationRenewer = new RegistrationRenewer({
       held: this.#inherit(server),
       register: (claim, signal, isRenewal) =>
         this.#directories.register(claim, signal, isRenewal ? undefined : () => this.#inside(key)),
       withdraw: (claim, signal) => this.#directories.withdraw(claim, signal),
       onChange: (step) => {
-        if (keeper.failure && step !== 'expire')
-          this.#log.warn({ server: key, cause: keeper.failure.message }, `cannot ${step}`);
+        if (renewer.failure && step !== 'expire')
+          this.#log.warn({ server: key, cause: renewer.failure.message }, `cannot ${step}`);
         this.#world.onChange(SERVERS, key);
       },
     });
-    const tracked = { uid: server.metadata.uid, keeper };
+    const tracked = { uid: server.metadata.uid, renewer };
     this.#tracked.set(key, tracked);
     return tracked;
   }
@@ -165,7 +165,7 @@ export class Registrar {
 
   #drop(key: string): void {
     const tracked = this.#tracked.get(key);
-    tracked?.keeper.stop();
+    tracked?.renewer.stop();
     clearTimeout(tracked?.timer);
     this.#tracked.delete(key);
   }

@@ -1,7 +1,7 @@
 /** The one place where a request of any HTTP dialect, ndt7 among them, is let in or turned away. */
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Refusal } from '../../admission/admission.ts';
-import { secondsUntilTomorrow } from '../../admission/quota.ts';
+import { secondsUntilTomorrow } from '../../admission/day.ts';
+import { isQuota, type Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Connection } from '../../transfer/connection.ts';
 import type { Party } from '../../transfer/meter.ts';
@@ -9,7 +9,7 @@ import { isProbe, tokenOf } from './credentials.ts';
 import type { Headers, Target } from './exchange.ts';
 import { RETRY_AFTER_S } from './limits.ts';
 
-export interface Pass extends Party {
+export interface AdmittedRequest extends Party {
   /** The access token that let it in, on a server that asks for one. */
   token: string | undefined;
   /** To be called once, when the request is over. */
@@ -24,6 +24,9 @@ const STATUS: Record<Refusal, number> = {
   stopping: 503,
   max_sockets_per_client: 429,
   client_daily_bytes: 429,
+  client_daily_tests: 429,
+  allowed_networks: 403,
+  denied_networks: 403,
   too_large: 413,
   bad_request: 400,
   unauthorized: 401,
@@ -32,8 +35,7 @@ const STATUS: Record<Refusal, number> = {
 export function describeRefusal(reason: Refusal): { status: number; headers: Headers } {
   const status = STATUS[reason];
   const mayPass = status === 503 || status === 429;
-  const isQuota = reason === 'daily_bytes' || reason === 'client_daily_bytes';
-  const waitSeconds = isQuota ? secondsUntilTomorrow(Date.now()) : RETRY_AFTER_S;
+  const waitSeconds = isQuota(reason) ? secondsUntilTomorrow(Date.now()) : RETRY_AFTER_S;
   const challenge = status === 401 && { 'www-authenticate': 'Bearer' };
   return {
     status,
@@ -47,7 +49,7 @@ export function admitRequest(
   connection: Connection,
   headers: IncomingHttpHeaders,
   target: Target,
-): Pass | Refusal {
+): AdmittedRequest | Refusal {
   if (connection.refusal) return connection.refusal;
   const own = connection.client;
   const address = own ? connection.address : proxies.clientOf(connection.address, headers);

@@ -1,11 +1,9 @@
 import type { Socket } from 'node:net';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
 import type { BodyReader } from './exchange.ts';
-import type { Frame } from './framing.ts';
 
 /** The body of an HTTP/1.1 request. While nobody reads it, its connection is soon read no further. */
 export class Body implements BodyReader {
-  readonly frame: Frame;
   readonly #stream: Socket;
   #reader: BodyReader | undefined;
   #unreadBytes = 0;
@@ -13,8 +11,7 @@ export class Body implements BodyReader {
   #early: Buffer[] | undefined = [];
   #hasEnded = false;
 
-  constructor(frame: Frame, stream: Socket) {
-    this.frame = frame;
+  constructor(stream: Socket) {
     this.#stream = stream;
   }
 

@@ -5,8 +5,8 @@ import type { Connection } from '../../transfer/connection.ts';
 import type { Outcome } from '../../transfer/labels.ts';
 import type { Party } from '../../transfer/meter.ts';
 import type { Sink } from '../../transfer/send.ts';
-import type { Page } from '../../web/page.ts';
-import type { HttpSession } from './session.ts';
+import type { RequestHead } from './request-head.ts';
+import type { HttpSession, Running } from './session.ts';
 
 export type Headers = Record<string, string | number>;
 
@@ -30,8 +30,16 @@ export interface Wire extends Sink {
   ignoreBody(): void;
   /** The connection takes no further request. */
   closeAfter(): void;
+  /** Without a length, the body ends with the connection, so `headers` must then say to close it. */
   writeHead(status: number, headers: Headers): void;
   end(body?: Buffer | string): void;
+}
+
+/** What a connection's requests are given to. */
+export interface Dispatcher {
+  serve(session: HttpSession, running: Running, wire: Wire): void;
+  /** Takes the connection over, for a WebSocket. */
+  upgrade(session: HttpSession, head: RequestHead): void;
 }
 
 const COMMON_HEADERS: Headers = {
@@ -43,17 +51,19 @@ const COMMON_HEADERS: Headers = {
 };
 
 export interface Target {
-  /** Without the prefix that carries an access token. */
+  /** Without `base_path`, and the prefix that carries an access token. Empty if it lies outside `base_path`. */
   path: string;
   pathToken: string | undefined;
   query: URLSearchParams;
 }
 
-export function splitTarget(target: string): Target {
+export function splitTarget(target: string, basePath: string): Target {
   const at = target.includes('?') ? target.indexOf('?') : target.length;
   // A proxy that strips a prefix given without its last slash leaves two.
   const path = target.slice(0, at).replace(/^\/+/, '/');
-  return { ...splitTokenPrefix(path), query: new URLSearchParams(target.slice(at)) };
+  const query = new URLSearchParams(target.slice(at));
+  if (!`${path}/`.startsWith(basePath)) return { path: '', pathToken: undefined, query };
+  return { ...splitTokenPrefix(path.slice(basePath.length - 1)), query };
 }
 
 /** One admitted request, as a route sees it. */
@@ -74,8 +84,11 @@ export interface Exchange {
 
 export type Handler = (exchange: Exchange) => void;
 
-/** By path. HEAD is answered by GET. A POST handler reads the request's body. */
-export type Routes = Record<string, { GET?: Handler; POST?: Handler }>;
+/** HEAD is answered by GET. The other handlers read the request's body. */
+export type Route = Partial<Record<'GET' | 'POST' | 'PUT', Handler>>;
+
+/** By path. */
+export type Routes = Record<string, Route>;
 
 export function headersWith(headers: Headers): Headers {
   return { ...COMMON_HEADERS, ...headers };
@@ -89,16 +102,4 @@ export function timingOf({ readyAtMs }: Exchange): Headers {
 export function answer(wire: Wire, status: number, headers: Headers = {}, body: Buffer | string = ''): void {
   wire.writeHead(status, headersWith({ 'content-length': Buffer.byteLength(body), ...headers }));
   wire.end(wire.method === 'HEAD' || body.length === 0 ? undefined : body);
-}
-
-export function answerWithPage(
-  wire: Wire,
-  status: number,
-  { headers, body: [start, rest] }: Page,
-  more: Headers = {},
-): void {
-  wire.writeHead(status, headersWith({ 'content-length': start.length + rest.length, ...more, ...headers }));
-  if (wire.method === 'HEAD') return wire.end();
-  wire.write(start, () => {});
-  wire.end(rest);
 }

@@ -1,6 +1,7 @@
 /** What every dialect does under its own names. */
 import { TOKEN_SPELLINGS } from '../../../wire/access-token.ts';
-import type { Refusal } from '../../admission/admission.ts';
+import type { Refusal } from '../../admission/refusals.ts';
+import type { Transfer } from '../../transfer/meter.ts';
 import { sendPayload } from '../../transfer/send.ts';
 import { stamping } from '../../transfer/stamps.ts';
 import { describeRefusal } from './admit.ts';
@@ -22,20 +23,32 @@ export function reject({ context, party, wire }: Exchange, reason: Refusal): voi
   answer(wire, status, headers);
 }
 
-export function sendBytes(exchange: Exchange, totalBytes: number, { stamped }: { stamped?: boolean } = {}): void {
+export interface Answering {
+  status?: number;
+  headers?: Headers;
+  /** Whether the payload carries the server's load. */
+  stamped?: boolean;
+}
+
+/** Gives the transfer, if there is a body. One that goes by time has no length, and so must close its connection. */
+export function sendBytes(
+  exchange: Exchange,
+  amount: { bytes: number } | { forMs: number },
+  { status = 200, headers, stamped }: Answering = {},
+): Transfer | undefined {
   const { context, connection, party, wire } = exchange;
-  if (totalBytes > MAX_BODY_BYTES) return reject(exchange, 'too_large');
-  const headers: Headers = {
+  const [totalBytes, forMs] = 'bytes' in amount ? [amount.bytes, undefined] : [Infinity, amount.forMs];
+  const head: Headers = {
     ...timingOf(exchange),
     'content-type': 'application/octet-stream',
-    'content-length': totalBytes,
-    'x-speedfleet-bytes': totalBytes,
+    ...(totalBytes < Infinity && { 'content-length': totalBytes, 'x-speedfleet-bytes': totalBytes }),
     // Asks nginx to pass the bytes on as the client takes them.
     'x-accel-buffering': 'no',
     ...(context.accessTokens && { [TOKEN_SPELLINGS.header]: TOKEN_SPELLINGS.withHex }),
+    ...headers,
   };
-  wire.writeHead(200, headersWith(headers));
-  if (totalBytes === 0 || wire.method === 'HEAD') return wire.end();
+  wire.writeHead(status, headersWith(head));
+  if (totalBytes === 0 || wire.method === 'HEAD') return void wire.end();
 
   const transfer = context.meter.begin(connection, 'http', 'download', party);
   const pieces = new PieceWriter(wire, () => wire.pieceBytes());
@@ -45,32 +58,37 @@ export function sendBytes(exchange: Exchange, totalBytes: number, { stamped }: {
   };
   sendPayload(stamped ? stamping(wire, pieces, context.load) : pieces, context.payload, transfer, {
     totalBytes,
+    forMs,
     onSent() {
       exchange.onEnd = undefined;
       exchange.session.completeOnDelivery(transfer);
       wire.end();
     },
   });
+  return transfer;
 }
 
 /** A download of as many bytes as the query's `bytes` says, with stamps of the server's load if it has `stamps=1`. */
 export function sendAskedBytes(exchange: Exchange): void {
   const asked = exchange.query.get('bytes') ?? '';
-  if (/^\d+$/.test(asked)) sendBytes(exchange, Number(asked), { stamped: exchange.query.get('stamps') === '1' });
-  else reject(exchange, 'bad_request');
+  if (!/^\d+$/.test(asked)) reject(exchange, 'bad_request');
+  else if (Number(asked) > MAX_BODY_BYTES) reject(exchange, 'too_large');
+  else sendBytes(exchange, { bytes: Number(asked) }, { stamped: exchange.query.get('stamps') === '1' });
 }
 
 export interface Receiving {
+  maxBytes?: number;
   onProgress?(bytesSoFar: number): void;
   onReceived(bytes: number): void;
 }
 
 /** Reads and discards the body. Nothing is answered before its last byte, as clients time the upload by the answer. */
-export function receiveBytes(exchange: Exchange, receiving: Receiving): void {
+export function receiveBytes(exchange: Exchange, receiving: Receiving): Transfer | undefined {
   const { context, connection, party, wire } = exchange;
-  if ((wire.bodyBytes ?? 0) > MAX_BODY_BYTES) {
+  const { maxBytes = MAX_BODY_BYTES } = receiving;
+  if ((wire.bodyBytes ?? 0) > maxBytes) {
     wire.ignoreBody();
-    return reject(exchange, 'too_large');
+    return void reject(exchange, 'too_large');
   }
   const transfer = context.meter.begin(connection, 'http', 'upload', party);
   exchange.onEnd = (outcome) => transfer.finish(outcome);
@@ -79,7 +97,7 @@ export function receiveBytes(exchange: Exchange, receiving: Receiving): void {
       if (transfer.finished) return;
       transfer.add(count);
       receiving.onProgress?.(transfer.bytes);
-      if (transfer.bytes <= MAX_BODY_BYTES) return;
+      if (transfer.bytes <= maxBytes) return;
       context.meter.refused('too_large', party.address);
       connection.reset('error');
     },
@@ -90,8 +108,14 @@ export function receiveBytes(exchange: Exchange, receiving: Receiving): void {
       receiving.onReceived(transfer.bytes);
     },
   });
+  return transfer;
 }
 
 export function discardUpload(exchange: Exchange): void {
   receiveBytes(exchange, { onReceived: () => sendEmpty(exchange) });
+}
+
+/** An upload that is a whole test. Its client ends it, and may announce more than it will ever send. */
+export function discardEndlessUpload(exchange: Exchange): Transfer | undefined {
+  return receiveBytes(exchange, { maxBytes: Infinity, onReceived: () => sendEmpty(exchange) });
 }

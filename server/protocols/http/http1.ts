@@ -1,119 +1,209 @@
-/** HTTP/1.1 on connections that the gate accepted. Node's server parses heads and formats answers, and no more. */
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { Duplex } from 'node:stream';
-import { errorCode } from '../../../runtime/errors.ts';
+/** HTTP/1.1 on a connection that the gate accepted. Requests are carried out one at a time, in their order. */
 import type { ServerContext } from '../../context.ts';
-import { serveWebSocket } from '../websocket/upgrade.ts';
+import { MAX_STRAY_BYTES } from '../../limits.ts';
 import { Body } from './body.ts';
-import type { Wire } from './exchange.ts';
-import { RequestFraming, type Frame, type FramingFault, type FramingListener } from './framing.ts';
-import { HeadStream } from './head-stream.ts';
-import { MAX_HEADER_BYTES, MAX_PIPELINED_REQUESTS } from './limits.ts';
+import type { BodyReader, Dispatcher, Headers, Wire } from './exchange.ts';
+import { RequestFraming, type FramingListener } from './framing.ts';
+import { MAX_PIPELINED_REQUESTS } from './limits.ts';
 import { pieceBytesOf } from './pieces.ts';
-import { formatHead } from './raw-head.ts';
-import type { Router } from './router.ts';
+import { membersOf, type FramingFault, type RequestHead } from './request-head.ts';
+import { formatHead } from './response-head.ts';
 import type { HttpSession } from './session.ts';
 
 /** Any other offer, such as `curl --http2` makes, is answered as an ordinary request. So is one with a body. */
-const wantsWebSocket = ({ headers }: IncomingMessage, { upgrade, bodyBytes }: Frame): boolean =>
-  upgrade?.toLowerCase() === 'websocket' && bodyBytes === 0 && /\bupgrade\b/i.test(headers.connection ?? '');
+const wantsWebSocket = ({ headers, bodyBytes, isHttp10 }: RequestHead): boolean =>
+  headers.upgrade?.toLowerCase() === 'websocket' &&
+  bodyBytes === 0 &&
+  !isHttp10 &&
+  membersOf(headers.connection).includes('upgrade');
 
-function wireOf(session: HttpSession, request: IncomingMessage, body: Body, response: ServerResponse): Wire {
-  const { stream } = session.connection;
-  let [isLast, hasHead] = [false, false];
-  return {
-    method: request.method ?? '',
-    target: request.url ?? '',
-    headers: request.headers,
-    bodyBytes: body.frame.bodyBytes,
-    pieceBytes: () => pieceBytesOf(session.connection),
-    readBody: (reader) => body.read(reader),
-    ignoreBody() {
-      isLast ||= body.frame.bodyBytes !== 0;
-      body.ignore();
-    },
-    closeAfter: () => void (isLast = true),
-    writeHead(status, head) {
-      response.writeHead(status, isLast || session.isClosing ? { ...head, connection: 'close' } : head);
-    },
-    write(bytes, onWritten) {
-      // Once the head is out, Node adds nothing to a body of known length but cost.
-      const isDirect = hasHead && response.socket?.writableLength === 0 && stream.writable;
-      hasHead = true;
-      return isDirect ? stream.write(bytes, onWritten) : response.write(bytes, onWritten);
-    },
-    end: (text) => void response.end(text),
-  };
-}
-
-/** The requests of one connection. */
-class Requests implements FramingListener {
-  readonly heads: HeadStream;
-  readonly #context: ServerContext;
+class Http1Wire implements Wire {
+  readonly method: string;
+  readonly target: string;
+  readonly headers: RequestHead['headers'];
+  readonly bodyBytes: number | undefined;
+  readonly body: Body;
   readonly #session: HttpSession;
-  readonly #framing = new RequestFraming(this);
-  /** Of the heads that Node has yet to parse. It holds back while answers are piling up. */
-  readonly #waiting: Body[] = [];
-  #arriving: Body | undefined;
+  readonly #isHttp10: boolean;
+  readonly #onAnswered: () => void;
+  /** The answer's head, until it goes out with the first of the body. */
+  #unsentHead = '';
+  hasAnswered = false;
+  isLast: boolean;
 
-  constructor(context: ServerContext, session: HttpSession) {
-    const { stream } = session.connection;
-    this.#context = context;
+  constructor(session: HttpSession, head: RequestHead, onAnswered: () => void) {
+    this.method = head.method;
+    this.target = head.target;
+    this.headers = head.headers;
+    this.bodyBytes = head.bodyBytes;
+    this.body = new Body(session.connection.stream);
+    this.isLast = !head.isPersistent;
     this.#session = session;
-    this.heads = new HeadStream(stream);
-    const receive = (bytes: Buffer): void => {
-      const takenBytes = this.#framing.push(bytes);
-      if (takenBytes < bytes.length && session.receive !== receive) session.receive(bytes.subarray(takenBytes));
-    };
-    session.receive = receive;
-    stream.on('close', () => this.heads.destroy());
-    stream.on('end', () => this.#framing.isInBody && stream.destroy());
+    this.#isHttp10 = head.isHttp10;
+    this.#onAnswered = onAnswered;
   }
 
-  onHead(text: string, frame?: Frame): void {
-    if (frame) {
-      if (this.#session.requests + this.#waiting.length >= MAX_PIPELINED_REQUESTS) return this.#cut();
-      this.#arriving = new Body(frame, this.#session.connection.stream);
-      this.#waiting.push(this.#arriving);
+  get expectation(): string | undefined {
+    return this.#isHttp10 ? undefined : this.headers.expect?.toLowerCase();
+  }
+
+  pieceBytes(): number {
+    return pieceBytesOf(this.#session.connection);
+  }
+
+  readBody(reader: BodyReader): void {
+    // Only now, so that a client whose request is refused is never told to send.
+    if (this.expectation === '100-continue') this.write(formatHead(100, {}));
+    this.body.read(reader);
+  }
+
+  ignoreBody(): void {
+    this.isLast ||= this.bodyBytes !== 0;
+    this.body.ignore();
+  }
+
+  closeAfter(): void {
+    this.isLast = true;
+  }
+
+  writeHead(status: number, headers: Headers): void {
+    this.hasAnswered = true;
+    this.isLast ||= this.#session.isClosing || headers.connection === 'close';
+    const connection = this.isLast ? 'close' : this.#isHttp10 && 'keep-alive';
+    this.#unsentHead = formatHead(status, connection ? { ...headers, connection } : headers);
+  }
+
+  write(bytes: Buffer | string, onWritten?: (error?: Error | null) => void): void {
+    const [{ stream }, head] = [this.#session.connection, this.#unsentHead];
+    this.#unsentHead = '';
+    // A write after the end would destroy the connection, and cut the answer before it.
+    if (!stream.writable) return;
+    if (head === '') return void stream.write(bytes, onWritten);
+    if (typeof bytes === 'string') return void stream.write(head + bytes, onWritten);
+    stream.cork();
+    stream.write(head);
+    stream.write(bytes, onWritten);
+    stream.uncork();
+  }
+
+  end(body?: Buffer | string): void {
+    if (body === undefined && this.#unsentHead === '') this.#onAnswered();
+    else this.write(body ?? '', this.#onAnswered);
+  }
+}
+
+/** What has arrived and waits for its turn. Nothing follows a fault or an upgrade. */
+type Arrival =
+  | { kind: 'request'; wire: Http1Wire }
+  | { kind: 'upgrade'; head: RequestHead }
+  | { kind: 'fault'; status: FramingFault };
+
+class Http1Connection implements FramingListener {
+  readonly #context: ServerContext;
+  readonly #session: HttpSession;
+  readonly #dispatcher: Dispatcher;
+  readonly #framing = new RequestFraming(this);
+  /** The first is being answered. */
+  readonly #arrivals: Arrival[] = [];
+  /** The request whose body is not whole yet. */
+  #arriving: Http1Wire | undefined;
+  #endRequest: (() => void) | undefined;
+  #strayBytes = 0;
+
+  constructor(context: ServerContext, session: HttpSession, dispatcher: Dispatcher) {
+    this.#context = context;
+    this.#session = session;
+    this.#dispatcher = dispatcher;
+  }
+
+  listen(): void {
+    const session = this.#session;
+    const { stream } = session.connection;
+    const receive = (bytes: Buffer): void => {
+      const takenBytes = this.#framing.push(bytes);
+      if (takenBytes === bytes.length) return;
+      if (session.receive !== receive) return session.receive(bytes.subarray(takenBytes));
+      // More would be an upload that nobody counts.
+      if ((this.#strayBytes += bytes.length - takenBytes) > MAX_STRAY_BYTES) stream.pause();
+    };
+    session.receive = receive;
+    stream.allowHalfOpen = true;
+    stream.on('end', () => this.#onClientEnd());
+  }
+
+  onHead(head: RequestHead): void {
+    if (this.#arrivals.length >= MAX_PIPELINED_REQUESTS) return this.#cut();
+    if (wantsWebSocket(head)) {
+      this.#framing.stop();
+      return this.#enqueue({ kind: 'upgrade', head });
     }
-    this.heads.push(text, 'latin1');
+    const wire: Http1Wire = new Http1Wire(this.#session, head, () => this.#onAnswered(wire));
+    this.#arriving = wire;
+    this.#enqueue({ kind: 'request', wire });
   }
 
   onBody(count: number, source: Buffer, at: number): void {
-    this.#arriving?.onBytes(count, source, at);
+    this.#arriving?.body.onBytes(count, source, at);
   }
 
   onEnd(): void {
-    this.#arriving?.onEnd();
+    const wire = this.#arriving;
+    this.#arriving = undefined;
+    wire?.body.onEnd();
   }
 
-  onFault(fault: FramingFault): void {
-    const { stream, refusal, address } = this.#session.connection;
-    this.#framing.stop();
-    if (!stream.writable) return void stream.destroy();
-    if (this.#session.requests > 0) return this.#cut();
-    if (!refusal) this.#context.meter.refused(fault, address);
-    stream.pause().end(formatHead(fault === 'too_large' ? 431 : 400, { connection: 'close', 'content-length': 0 }));
+  /** A request whose body is at fault gets the refusal in place of its answer, unless that has begun. */
+  onFault(status: FramingFault): void {
+    const wire = this.#arriving;
+    if (wire?.hasAnswered) return wire.closeAfter();
+    if (wire) this.#arrivals.pop();
+    if (wire && this.#arrivals.length === 0) this.#endRequest?.();
+    this.#enqueue({ kind: 'fault', status });
   }
 
-  /** Every head that Node parses must take its body, even one that is not served. */
-  takeBody(): Body | undefined {
-    const body = this.#waiting.shift();
-    return this.#session.connection.socket.destroyed ? undefined : body;
+  /** A client may end its side after its last request, and still read every answer. */
+  #onClientEnd(): void {
+    const { connection } = this.#session;
+    // Nothing is read any more, so a reset would show only to a write.
+    connection.mayMissReset = true;
+    if (this.#arriving && !this.#arriving.hasAnswered) connection.stream.destroy();
+    else if (this.#arrivals.length === 0) this.#session.endWhenDelivered();
   }
 
-  serve(router: Router, request: IncomingMessage, response: ServerResponse): void {
-    const [session, body] = [this.#session, this.takeBody()];
-    if (!body) return;
-    if (wantsWebSocket(request, body.frame)) {
-      if (session.requests > 0) return this.#cut();
-      this.#framing.stop();
-      process.nextTick(() => this.heads.detach());
-      return serveWebSocket(this.#context, session, request);
+  #enqueue(arrival: Arrival): void {
+    if (this.#arrivals.push(arrival) === 1) this.#serve(arrival);
+  }
+
+  #serve(arrival: Arrival): void {
+    const session = this.#session;
+    const { stream, refusal, address } = session.connection;
+    if (!stream.writable) return this.#framing.stop();
+    if (arrival.kind === 'upgrade') return this.#dispatcher.upgrade(session, arrival.head);
+    if (arrival.kind === 'fault') {
+      if (!refusal) this.#context.meter.refused(arrival.status === 431 ? 'too_large' : 'bad_request', address);
+      return void stream.pause().end(formatHead(arrival.status, { connection: 'close', 'content-length': 0 }));
     }
-    const running = session.begin();
-    response.on('close', () => session.end(running, 'client_closed'));
-    router.serve(session, running, wireOf(session, request, body, response));
+    const [{ wire }, running] = [arrival, session.begin()];
+    this.#endRequest = () => session.end(running, 'error');
+    if ((wire.expectation ?? '100-continue') === '100-continue') return this.#dispatcher.serve(session, running, wire);
+    wire.ignoreBody();
+    wire.writeHead(417, { 'content-length': 0 });
+    wire.end();
+  }
+
+  #onAnswered(wire: Http1Wire): void {
+    const { stream } = this.#session.connection;
+    const [first] = this.#arrivals;
+    if (first?.kind !== 'request' || first.wire !== wire) return;
+    this.#endRequest?.();
+    if (wire.isLast) {
+      this.#framing.stop();
+      return this.#session.endWhenDelivered();
+    }
+    this.#arrivals.shift();
+    const [next] = this.#arrivals;
+    if (next) this.#serve(next);
+    else if (stream.readableEnded) this.#session.endWhenDelivered();
   }
 
   #cut(): void {
@@ -124,38 +214,6 @@ class Requests implements FramingListener {
   }
 }
 
-export class Http1 {
-  readonly #context: ServerContext;
-  // Each head must come to one of our listeners, so Node may answer none by itself.
-  readonly #server = createServer({
-    maxHeaderSize: 2 * MAX_HEADER_BYTES,
-    keepAliveTimeout: 0,
-    requireHostHeader: false,
-  });
-  readonly #byHeads = new WeakMap<Duplex, Requests>();
-
-  constructor(context: ServerContext, router: Router) {
-    this.#context = context;
-    this.#server.on('request', (request, response) => {
-      const requests = this.#byHeads.get(request.socket);
-      if (request.httpVersion === '1.1' && request.headers.host === undefined) requests?.onFault('bad_request');
-      else requests?.serve(router, request, response);
-    });
-    this.#server.on('checkExpectation', (request, response) => {
-      this.#byHeads.get(request.socket)?.takeBody();
-      response.writeHead(417, { connection: 'close' }).end();
-    });
-    this.#server.on('clientError', (error, heads) => {
-      if (errorCode(error)?.startsWith('HPE_')) this.#byHeads.get(heads)?.onFault('bad_request');
-      else heads.destroy();
-    });
-  }
-
-  serve(session: HttpSession): void {
-    const requests = new Requests(this.#context, session);
-    this.#byHeads.set(requests.heads, requests);
-    this.#server.emit('connection', requests.heads);
-    // From now on, what is pushed is parsed at once.
-    requests.heads.read(0);
-  }
+export function serveHttp1(context: ServerContext, session: HttpSession, dispatcher: Dispatcher): void {
+  new Http1Connection(context, session, dispatcher).listen();
 }

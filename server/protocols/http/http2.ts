@@ -1,7 +1,7 @@
 import { constants, performServerHandshake, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import { shareReads } from '../../../runtime/socket-internals.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
-import type { Wire } from './exchange.ts';
+import type { Dispatcher, Wire } from './exchange.ts';
 import {
   HTTP2_SESSION_MEGABYTES,
   HTTP2_WINDOW_BYTES,
@@ -9,7 +9,6 @@ import {
   MAX_HTTP2_STREAMS,
   TLS_PIECE_BYTES,
 } from './limits.ts';
-import type { Router } from './router.ts';
 import type { HttpSession } from './session.ts';
 
 /** A stream or connection that fails also closes, and is accounted for then. */
@@ -29,6 +28,7 @@ function wireOf(
     bodyBytes: headers['content-length'] === undefined ? undefined : Number(headers['content-length']),
     pieceBytes: () => TLS_PIECE_BYTES,
     readBody(reader) {
+      if (headers.expect?.toLowerCase() === '100-continue' && isOpen()) stream.additionalHeaders({ ':status': 100 });
       const count = (bytes: Buffer): void => reader.onBytes(bytes.length, bytes, 0);
       shareReads(
         stream.on('data', count).on('end', () => reader.onEnd()),
@@ -47,7 +47,7 @@ function wireOf(
     // Not before the streams that came in the same read have been answered.
     closeAfter: () => void setImmediate(() => session.closeWhenIdle()),
     writeHead(status, head) {
-      if (isOpen()) stream.respond({ ...head, ':status': status });
+      if (isOpen()) stream.respond({ ...head, connection: undefined, ':status': status });
     },
     write: (bytes, onWritten) => isOpen() && stream.write(bytes, onWritten),
     end(body) {
@@ -56,7 +56,7 @@ function wireOf(
   };
 }
 
-export function serveHttp2(session: HttpSession, router: Router, readBuffer: Buffer): void {
+export function serveHttp2(session: HttpSession, dispatcher: Dispatcher, readBuffer: Buffer): void {
   const http2 = performServerHandshake(session.connection.stream, {
     maxSessionMemory: HTTP2_SESSION_MEGABYTES,
     settings: {
@@ -75,6 +75,6 @@ export function serveHttp2(session: HttpSession, router: Router, readBuffer: Buf
     // Node ends the body of a stream that was reset as if it were whole, but says 'aborted' first.
     const onOver = (): void => session.end(running, 'client_closed');
     stream.on('aborted', onOver).on('close', onOver);
-    router.serve(session, running, wireOf(session, stream, headers, readBuffer));
+    dispatcher.serve(session, running, wireOf(session, stream, headers, readBuffer));
   });
 }

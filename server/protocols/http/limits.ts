@@ -1,8 +1,11 @@
 /** The fixed limits of the HTTP port, each with its reason. Its deadlines are those of every port. */
 import { KIB, MIB } from '../../../runtime/values.ts';
 
-/** The responsiveness draft asks for an object of at least 8 GB, which is the most that any client wants. */
+/** More than any client asks for that makes its test of many requests. */
 export const MAX_BODY_BYTES = 8 * KIB * MIB;
+
+/** For a download that is a whole test, which its client ends: 88 s at 100 Gbit/s. A connection's age still bounds it. */
+export const ENDLESS_BODY_BYTES = MIB * MIB;
 
 /** Room for the cookies that a browser sends to a shared domain, and for ndt7's 4 KiB of query. */
 export const MAX_HEADER_BYTES = 16 * KIB;
@@ -28,26 +31,8 @@ export const TLS_PIECE_BYTES = 64 * KIB;
 /** The same for the few fast clients that have a deep send queue, and no probe on their connection. */
 export const FAST_TLS_PIECE_BYTES = 256 * KIB;
 
-/** How often the certificate files are compared with those in use. The kubelet itself takes up to a minute. */
-export const CERTIFICATE_POLL_MS = 2000;
-
-/** Fine enough for a live graph of an upload. */
-export const MARK_INTERVAL_MS = 25;
-
-/** Keeps the answer to a long upload under 64 KiB. */
-export const MAX_MARKS = 2000;
-
-/** A browser tells of a message only once it is whole, so each stays a small part of the time so far. */
-export const PAGE_MESSAGE_SIZES = { firstBytes: 4 * KIB, shareOfSent: 1 / 128 };
-
-/** When a WebSocket's tally is sent: by bytes, so that tallies take no share of a slow link that would show. */
-export const TALLIES = {
-  download: { tickMs: 100, dueBytes: 128 * KIB, dueMs: Infinity },
-  upload: { tickMs: 25, dueBytes: 24 * KIB, dueMs: 400 },
-};
-
 /** How soon and how seldom a written download is looked at, to see whether the client has it. */
-export const TAIL_LOOK_MS = { first: 1, most: 100 };
+export const DELIVERY_POLL_MS = { first: 1, most: 100 };
 
 /** Longer than the gap that ends a test, and about as long as the tests that fill a server still run. */
 export const RETRY_AFTER_S = 10;

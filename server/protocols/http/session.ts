@@ -1,7 +1,7 @@
 import type { Connection, Session } from '../../transfer/connection.ts';
 import type { Outcome } from '../../transfer/labels.ts';
 import type { Transfer } from '../../transfer/meter.ts';
-import { TAIL_LOOK_MS } from './limits.ts';
+import { DELIVERY_POLL_MS } from './limits.ts';
 
 /** A request, or a WebSocket's transfer, that is under way. */
 export interface Running {
@@ -16,9 +16,10 @@ export class HttpSession implements Session {
   readonly #running = new Set<Running>();
   readonly #onClosed: (session: HttpSession) => void;
   /** Downloads that are written, by how many of the connection's bytes the client must have for each to be whole. */
-  readonly #tails = new Map<Transfer, number>();
-  #tailTimer: NodeJS.Timeout | undefined;
+  readonly #undelivered = new Map<Transfer, number>();
+  #deliveryTimer: NodeJS.Timeout | undefined;
   #isClosing = false;
+  #endsWhenDelivered = false;
   /** Set by HTTP/2, which has its own way to take no more requests and to close after the last. */
   goAway: (() => void) | undefined;
   /** Whoever reads the connection at present. The bytes are valid only during the call. */
@@ -44,7 +45,7 @@ export class HttpSession implements Session {
 
   begin(): Running {
     const running = {};
-    this.#finishTails();
+    this.#finishDelivered();
     this.connection.beginRequest();
     if (this.#running.add(running).size === 1) this.connection.enter('transferring');
     return running;
@@ -62,8 +63,8 @@ export class HttpSession implements Session {
 
   /** A download is completed only once the client has it, which on a slow link is long after its last write. */
   completeOnDelivery(transfer: Transfer): void {
-    this.#tails.set(transfer, this.connection.writtenBytes());
-    this.#watchTails(TAIL_LOOK_MS.first);
+    this.#undelivered.set(transfer, this.connection.writtenBytes());
+    this.#awaitDelivery(DELIVERY_POLL_MS.first);
   }
 
   /** An idle connection is not closed, since a proxy may be sending on it just then. Its next answer says to close. */
@@ -80,33 +81,40 @@ export class HttpSession implements Session {
     else this.#closeIfIdle();
   }
 
+  /** Ends the server's side. If the client has ended its own, that closes the socket, so downloads must arrive first. */
+  endWhenDelivered(): void {
+    const { stream } = this.connection;
+    this.#endsWhenDelivered = stream.readableEnded && this.#undelivered.size > 0;
+    if (!this.#endsWhenDelivered) stream.end();
+  }
+
   onClose(outcome: Outcome): void {
     this.#isClosing = false;
-    // A connection that closes in good order under a running request was half-closed by its client.
+    // Only the client can close a connection in good order under a running request.
     for (const running of this.#running) this.end(running, outcome === 'completed' ? 'client_closed' : outcome);
-    clearTimeout(this.#tailTimer);
-    this.#finishTails();
-    for (const transfer of this.#tails.keys()) transfer.finish(outcome);
+    clearTimeout(this.#deliveryTimer);
+    this.#finishDelivered();
+    for (const transfer of this.#undelivered.keys()) transfer.finish(outcome);
     this.#onClosed(this);
   }
 
-  #finishTails(): void {
-    for (const [transfer, bytes] of this.#tails) {
+  #finishDelivered(): void {
+    for (const [transfer, bytes] of this.#undelivered) {
       if (!this.connection.hasDelivered(bytes)) return;
-      this.#tails.delete(transfer);
+      this.#undelivered.delete(transfer);
       transfer.finish('completed');
     }
   }
 
-  #watchTails(waitMs: number): void {
-    clearTimeout(this.#tailTimer);
-    this.#finishTails();
-    if (this.#tails.size === 0) return;
-    this.#tailTimer = setTimeout(() => this.#watchTails(Math.min(TAIL_LOOK_MS.most, waitMs * 1.5)), waitMs);
+  #awaitDelivery(waitMs: number): void {
+    clearTimeout(this.#deliveryTimer);
+    this.#finishDelivered();
+    if (this.#undelivered.size === 0) return void (this.#endsWhenDelivered && this.endWhenDelivered());
+    this.#deliveryTimer = setTimeout(() => this.#awaitDelivery(Math.min(DELIVERY_POLL_MS.most, waitMs * 1.5)), waitMs);
   }
 
   #closeIfIdle(): void {
     // The connection table closes it once the client has acknowledged everything.
-    if (this.requests === 0 && !this.goAway) this.connection.stream.end();
+    if (this.requests === 0 && !this.goAway) this.endWhenDelivered();
   }
 }

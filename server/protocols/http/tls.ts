@@ -2,11 +2,11 @@
 import type { Socket } from 'node:net';
 import { createServer, type Server } from 'node:tls';
 import { canShareReadsLater, shareReads } from '../../../runtime/socket-internals.ts';
+import type { Certificate } from '../../certificate.ts';
 import type { ServerContext } from '../../context.ts';
-import { loadCertificate, watchCertificate, type CertificateFiles } from './certificate.ts';
-import type { Http1 } from './http1.ts';
+import type { Dispatcher } from './exchange.ts';
+import { serveHttp1 } from './http1.ts';
 import { serveHttp2 } from './http2.ts';
-import type { Router } from './router.ts';
 import type { HttpSession } from './session.ts';
 
 /** The same for a socket and for the TLS layer over it, which Node gives no public way to pair. */
@@ -15,24 +15,26 @@ const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.rem
 export class Tls {
   readonly #server: Server;
   readonly #byEnds = new Map<string, HttpSession>();
-  readonly close: () => void;
 
-  constructor(files: CertificateFiles, { log, readBuffer }: ServerContext, http1: Http1, router: Router) {
-    const certificate = loadCertificate(files);
+  constructor(context: ServerContext, dispatcher: Dispatcher) {
+    const { log, readBuffer } = context;
     if (!canShareReadsLater()) log.warn('this Node cannot read TLS into a shared buffer, so HTTPS uploads are slower');
-    this.#server = createServer({ ...certificate, ALPNProtocols: ['h2', 'http/1.1'] }, (stream) => {
+    this.#server = createServer({ ALPNProtocols: ['h2', 'http/1.1'] }, (stream) => {
       stream.on('error', () => stream.destroy());
       const session = this.#byEnds.get(endsOf(stream));
       if (!session) return void stream.destroy();
       session.connection.stream = stream;
       session.connection.mayMissReset = true;
-      if (stream.alpnProtocol === 'h2') return serveHttp2(session, router, readBuffer);
-      http1.serve(session);
+      if (stream.alpnProtocol === 'h2') return serveHttp2(session, dispatcher, readBuffer);
+      serveHttp1(context, session, dispatcher);
       const receive = (bytes: Buffer): void => session.receive(bytes);
       shareReads(stream.on('data', receive), readBuffer, receive);
     });
     this.#server.on('tlsClientError', (_error, stream) => stream.destroy());
-    this.close = watchCertificate(files, certificate, log, (renewed) => this.#server.setSecureContext(renewed));
+  }
+
+  useCertificate(certificate: Certificate): void {
+    this.#server.setSecureContext(certificate);
   }
 
   /** The socket is paused, with the handshake's first bytes put back. */

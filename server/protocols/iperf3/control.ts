@@ -1,12 +1,13 @@
 import { unmapAddress } from '../../../runtime/address.ts';
 import { clientKey } from '../../../runtime/client-key.ts';
 import { causeOf } from '../../../runtime/errors.ts';
-import type { Client, Refusal } from '../../admission/admission.ts';
+import type { Client } from '../../admission/admission.ts';
+import { isForAddress, type Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Connection, Session } from '../../transfer/connection.ts';
 import type { Outcome } from '../../transfer/labels.ts';
 import { MAX_CONTROL_BYTES, STEP_TIMEOUT_MS } from './limits.ts';
-import { Lineup } from './lineup.ts';
+import { TestStreams } from './test-streams.ts';
 import { inClientOrder, readClientBytes } from './numbering.ts';
 import { planTest, type Plan } from './plan.ts';
 import { buildResults } from './results.ts';
@@ -32,9 +33,9 @@ export interface Hub {
 
 type State =
   | { kind: 'parameters' }
-  | { kind: 'streams'; lineup: Lineup; endTurn(): void }
-  | { kind: 'running' | 'counting' | 'reported'; lineup: Lineup }
-  | { kind: 'results'; lineup: Lineup; reports: Report[] }
+  | { kind: 'streams'; streams: TestStreams; endTurn(): void }
+  | { kind: 'running' | 'counting' | 'reported'; streams: TestStreams }
+  | { kind: 'results'; streams: TestStreams; reports: Report[] }
   | { kind: 'over' };
 
 /** One test, as its control connection sees it. Every state has a deadline, and nothing in it waits for another test. */
@@ -88,20 +89,20 @@ export class Control implements Session {
    * too, which the way through a load balancer need not keep.
    */
   adopt(connection: Connection): TcpStream | undefined {
-    if (this.#state.kind !== 'streams') return undefined;
-    const [{ context }, { lineup }] = [this.#hub, this.#state];
-    if (lineup.isOrdered && connection.address !== this.#connection.address) return undefined;
+    if (this.#state.kind !== 'streams' || isForAddress(connection.refusal)) return undefined;
+    const [{ context }, { streams }] = [this.#hub, this.#state];
+    if (streams.isOrdered && connection.address !== this.#connection.address) return undefined;
     const seat = this.#reserved.pop();
     if (seat && connection.refusal) connection.admit(seat);
     else if (seat) context.admission.release(seat);
     context.connections.beingRefused.delete(connection);
-    const stream = new TcpStream(context, connection, lineup.plan, {
+    const stream = new TcpStream(context, connection, streams.plan, {
       onLost: (outcome) => {
         if (this.#state.kind === 'streams' || this.#state.kind === 'running') this.#end(outcome);
       },
-      onUpload: lineup.isOrdered ? undefined : () => lineup.noteUpload(),
+      onUpload: streams.isOrdered ? undefined : () => streams.noteUpload(),
     });
-    lineup.addLocal(stream);
+    streams.addLocal(stream);
     this.#startIfComplete();
     return stream;
   }
@@ -110,17 +111,17 @@ export class Control implements Session {
     const state = this.#state;
     if (state.kind === 'over') return;
     if (message.kind === 'parameters' && state.kind === 'parameters') return this.#prepare(message.json);
-    if (message.kind === 'end' && state.kind === 'running') return this.#count(state.lineup);
+    if (message.kind === 'end' && state.kind === 'running') return this.#count(state.streams);
     if (message.kind === 'results' && state.kind === 'results') {
-      const { lineup, reports } = state;
-      const { plan, isOrdered } = lineup;
+      const { streams, reports } = state;
+      const { plan, isOrdered } = streams;
       const ordered = isOrdered
         ? reports
         : inClientOrder(plan.directions, reports, readClientBytes(message.text ?? ''));
       const results = encodeJson(
         buildResults(plan, ordered, this.#hub.context.kernel?.congestion(this.#connection.socket)),
       );
-      return this.#enter({ kind: 'reported', lineup }, Buffer.concat([results, Buffer.of(STATE.displayResults)]));
+      return this.#enter({ kind: 'reported', streams }, Buffer.concat([results, Buffer.of(STATE.displayResults)]));
     }
     if (message.kind === 'done' || message.kind === 'abort') return this.#end('client_closed');
     this.#hub.context.meter.refused('bad_request', this.#connection.address);
@@ -138,10 +139,12 @@ export class Control implements Session {
     if (refusal) return this.#refuse(refusal, Buffer.of(STATE.busy));
     const udpPort = plan.udp ? this.#reserveUdp(plan) : undefined;
     if (plan.udp && !udpPort) return this.#refuse('udp_capacity', Buffer.of(STATE.busy));
+    const spent = this.#connection.client && context.admission.countTest(this.#connection.client);
+    if (spent) return this.#refuse(spent, Buffer.of(STATE.busy));
 
-    const lineup = new Lineup(plan, plan.udp || !spread);
-    this.#parser.keepsResults = !lineup.isOrdered && plan.directions.length > 1;
-    const state: State = { kind: 'streams', lineup, endTurn: () => {} };
+    const streams = new TestStreams(plan, plan.udp || !spread);
+    this.#parser.keepsResults = !streams.isOrdered && plan.directions.length > 1;
+    const state: State = { kind: 'streams', streams, endTurn: () => {} };
     this.#state = state;
     // Until it calls for streams it has no deadline of its own: the UDP test ahead of it has one, and so have peers.
     clearTimeout(this.#deadline);
@@ -151,15 +154,15 @@ export class Control implements Session {
       this.#setDeadline(STEP_TIMEOUT_MS, () => this.#end('timeout', encodeError(ERROR.streamMissing)));
     };
     state.endTurn = udpPort
-      ? this.#awaitFlows(udpPort, lineup, callForStreams)
-      : this.#awaitConnections(lineup, callForStreams);
+      ? this.#awaitFlows(udpPort, streams, callForStreams)
+      : this.#awaitConnections(streams, callForStreams);
   }
 
-  #awaitFlows(opening: Promise<UdpPort>, lineup: Lineup, onTurn: () => void): () => void {
+  #awaitFlows(opening: Promise<UdpPort>, streams: TestStreams, onTurn: () => void): () => void {
     const { context } = this.#hub;
     let endTurn: (() => void) | undefined;
     const onFlow = (flow: Flow): void => {
-      lineup.addLocal(new UdpStream(context, this.#connection, lineup.plan, flow));
+      streams.addLocal(new UdpStream(context, this.#connection, streams.plan, flow));
       this.#startIfComplete();
     };
     opening.then(
@@ -174,10 +177,10 @@ export class Control implements Session {
     return () => endTurn?.();
   }
 
-  #awaitConnections(lineup: Lineup, onTurn: () => void): () => void {
+  #awaitConnections(streams: TestStreams, onTurn: () => void): () => void {
     const { opening, spread } = this.#hub;
     opening.set(this.#cookie, this);
-    const withdraw = spread?.invite(this.#cookie, lineup.plan, this.#remoteEvents(lineup), onTurn);
+    const withdraw = spread?.invite(this.#cookie, streams.plan, this.#remoteEvents(streams), onTurn);
     if (!spread) onTurn();
     return () => {
       if (opening.get(this.#cookie) === this) opening.delete(this.#cookie);
@@ -185,16 +188,16 @@ export class Control implements Session {
     };
   }
 
-  #remoteEvents(lineup: Lineup): RemoteEvents {
+  #remoteEvents(streams: TestStreams): RemoteEvents {
     return {
       onReady: (stream) => {
         const seat = this.#reserved.pop();
         if (seat) this.#hub.context.admission.release(seat);
-        lineup.addRemote(stream);
+        streams.addRemote(stream);
         this.#startIfComplete();
       },
       onRefused: (error) => this.#end('error', error === undefined ? Buffer.of(STATE.busy) : encodeError(error)),
-      onUpload: () => lineup.noteUpload(),
+      onUpload: () => streams.noteUpload(),
       onLost: (outcome) => this.#end(outcome, encodeError(ERROR.streamLost)),
     };
   }
@@ -216,20 +219,20 @@ export class Control implements Session {
   }
 
   #startIfComplete(): void {
-    if (this.#state.kind !== 'streams' || !this.#state.lineup.isComplete) return;
-    const { lineup } = this.#state;
+    if (this.#state.kind !== 'streams' || !this.#state.streams.isComplete) return;
+    const { streams } = this.#state;
     this.#state.endTurn();
     this.#connection.socket.write(Buffer.of(STATE.start, STATE.running));
-    this.#state = { kind: 'running', lineup };
-    lineup.start(this.#hub.context.load);
-    this.#setDeadline(lineup.plan.limitMs, () => this.#end('timeout', Buffer.of(STATE.serverTerminate)));
+    this.#state = { kind: 'running', streams };
+    streams.start(this.#hub.context.load);
+    this.#setDeadline(streams.plan.limitMs, () => this.#end('timeout', Buffer.of(STATE.serverTerminate)));
   }
 
-  #count(lineup: Lineup): void {
-    this.#state = { kind: 'counting', lineup };
+  #count(streams: TestStreams): void {
+    this.#state = { kind: 'counting', streams };
     clearTimeout(this.#deadline);
-    lineup.stop((reports) => {
-      if (reports) return this.#enter({ kind: 'results', lineup, reports }, Buffer.of(STATE.exchangeResults));
+    streams.stop((reports) => {
+      if (reports) return this.#enter({ kind: 'results', streams, reports }, Buffer.of(STATE.exchangeResults));
       this.#hub.context.log.warn({ client: this.#connection.address }, 'an iperf3 test failed: a peer was too slow');
       this.#end('error', encodeError(ERROR.streamLost));
     });
@@ -266,7 +269,7 @@ export class Control implements Session {
     if (state.kind === 'over') return;
     this.#state = { kind: 'over' };
     if (state.kind === 'streams') state.endTurn();
-    if (state.kind !== 'parameters') state.lineup.close(outcome);
+    if (state.kind !== 'parameters') state.streams.close(outcome);
     for (const seat of this.#reserved) context.admission.release(seat);
     udp?.release(this);
     this.#endPart?.();

@@ -1,9 +1,9 @@
 /** iperf3's one port. A connection's cookie says which test it belongs to, so any number of tests can share it. */
 import type { ListenOptions } from '../../../runtime/listen.ts';
 import type { ServerContext } from '../../context.ts';
-import type { Gate } from '../../gate.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
 import type { Connection, Session } from '../../transfer/connection.ts';
+import type { Service } from '../../transfer/service.ts';
 import { Control, type Hub } from './control.ts';
 import { UdpPorts } from './udp-ports.ts';
 import { maxWindowBytes } from './window.ts';
@@ -48,11 +48,16 @@ function awaitCookie(hub: Hub, connection: Connection): Session {
   };
 }
 
-export async function startIperf3(gate: Gate, context: ServerContext, where: ListenOptions): Promise<number> {
+export async function startIperf3(
+  context: ServerContext,
+  where: ListenOptions,
+  listen: (service: Service) => Promise<number>,
+): Promise<number> {
   const hub: Hub = { context, opening: new Map(), udp: undefined, spread: undefined, maxWindowBytes: maxWindowBytes() };
   if (context.peers)
     hub.spread = new (await import('./spread/spread.ts')).Spread(context, context.peers, hub.maxWindowBytes);
-  const port = await gate.listen(where, {
+  const port = await listen({
+    staysOnMainThread: true,
     explainsRefusals: true,
     open: (connection) => awaitCookie(hub, connection),
   });

@@ -1,5 +1,5 @@
 import { encodeLength, RequestParser, type Request } from '../../../wire/mmg.ts';
-import type { Refusal } from '../../admission/admission.ts';
+import type { Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
 import type { Connection, Session } from '../../transfer/connection.ts';

@@ -21,7 +21,7 @@ export interface Opened {
 /** What is spoken on a WebSocket. `finish` is called when the connection closes, which may be during `start`. */
 export type Dialect = (opened: Opened) => Pick<FramedTransfer, 'start' | 'finish'>;
 
-export interface Manner {
+export interface WebSocketProfile {
   protocol: Protocol;
   /** A message's size doubles once it is this share of all that was sent, so that a slow client gets whole ones. */
   sizes: { firstBytes: number; shareOfSent: number };
@@ -35,7 +35,7 @@ export interface Manner {
 export class FramedTransfer {
   readonly transfer: Transfer;
   readonly #opened: Opened;
-  readonly #manner: Manner;
+  readonly #profile: WebSocketProfile;
   readonly #messages = new PieceWriter({ write: this.#writeMessage.bind(this) }, () => this.#nextMessageBytes());
   #messageBytes: number;
   #sentBytes = 0;
@@ -44,11 +44,11 @@ export class FramedTransfer {
   /** Set once the server has sent its close frame. */
   #ending: Outcome | undefined;
 
-  constructor(opened: Opened, manner: Manner) {
+  constructor(opened: Opened, profile: WebSocketProfile) {
     this.#opened = opened;
-    this.#manner = manner;
-    this.#messageBytes = manner.sizes.firstBytes;
-    this.transfer = opened.context.meter.begin(opened.connection, manner.protocol, opened.direction, opened.party);
+    this.#profile = profile;
+    this.#messageBytes = profile.sizes.firstBytes;
+    this.transfer = opened.context.meter.begin(opened.connection, profile.protocol, opened.direction, opened.party);
   }
 
   /** In the messages that were written, or that have arrived. */
@@ -59,7 +59,7 @@ export class FramedTransfer {
   start(): void {
     const { connection, context, direction, session } = this.#opened;
     const onClientClose = (): void => {
-      if (direction === 'download' && this.#manner.cutsDownloads) connection.reset('client_closed');
+      if (direction === 'download' && this.#profile.cutsDownloads) connection.reset('client_closed');
       else this.#hangUp(CLOSE_CODE.normal, 'client_closed');
     };
     const parser = new FrameParser({
@@ -89,7 +89,7 @@ export class FramedTransfer {
 
   /** Sends the close frame. Closing TCP waits for the client's, or a reset could take the last word with it. */
   close(outcome: Outcome, code: number = CLOSE_CODE.normal): void {
-    if (outcome !== 'error') this.#manner.beforeClose?.();
+    if (outcome !== 'error') this.#profile.beforeClose?.();
     this.#send(OPCODE.close, Buffer.from([code >> 8, code & 0xff]));
     this.#ending ??= outcome;
   }
@@ -107,7 +107,7 @@ export class FramedTransfer {
 
   #nextMessageBytes(): number {
     const maxBytes = Math.min(MAX_SENT_MESSAGE_BYTES, pieceBytesOf(this.#opened.connection));
-    const dueBytes = this.#sentBytes * this.#manner.sizes.shareOfSent;
+    const dueBytes = this.#sentBytes * this.#profile.sizes.shareOfSent;
     while (this.#messageBytes < maxBytes && this.#messageBytes <= dueBytes) this.#messageBytes *= 2;
     return this.#messageBytes;
   }

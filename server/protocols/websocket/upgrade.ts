@@ -1,50 +1,58 @@
 /** The WebSocket handshake. It agrees to no extension: ndt7's clients upload zeros, which would compress to nothing. */
 import { createHash } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
-import type { Refusal } from '../../admission/admission.ts';
+import type { Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
-import { DIRECTIONS, type Direction } from '../../transfer/labels.ts';
+import type { Direction } from '../../transfer/labels.ts';
 import { admitRequest, describeRefusal } from '../http/admit.ts';
 import { headersWith, splitTarget } from '../http/exchange.ts';
-import { formatHead } from '../http/raw-head.ts';
-import { runPageSocket } from '../http/routes/page-sockets.ts';
+import type { RequestHead } from '../http/request-head.ts';
+import { formatHead } from '../http/response-head.ts';
 import type { HttpSession } from '../http/session.ts';
-import { NDT7_SUBPROTOCOL, runNdt7 } from '../ndt7/test-run.ts';
 import { MAX_QUERY_BYTES } from './limits.ts';
 import type { Dialect } from './transfer.ts';
 
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
-const ROUTES = new Map<string, { direction: Direction; dialect: Dialect; subprotocol?: string }>(
-  DIRECTIONS.flatMap((direction) => [
-    [`/ndt/v7/${direction}`, { direction, dialect: runNdt7, subprotocol: NDT7_SUBPROTOCOL }],
-    [`/api/${direction}`, { direction, dialect: runPageSocket }],
-  ]),
-);
+const VERSION = '13';
 
-function isHandshake({ method, headers }: IncomingMessage, subprotocol: string | undefined): boolean {
+export interface WebSocketRoute {
+  direction: Direction;
+  dialect: Dialect;
+  subprotocol?: string;
+}
+
+function isHandshake({ method, headers }: RequestHead, subprotocol: string | undefined): boolean {
   const offered = (headers['sec-websocket-protocol'] ?? '').split(',').map((name) => name.trim());
   return (
     method === 'GET' &&
-    headers['sec-websocket-version'] === '13' &&
+    headers['sec-websocket-version'] === VERSION &&
     /^[+/\w]{22}==$/.test(headers['sec-websocket-key'] ?? '') &&
     (subprotocol === undefined || offered.includes(subprotocol))
   );
 }
 
-export function serveWebSocket(context: ServerContext, session: HttpSession, request: IncomingMessage): void {
+export function serveWebSocket(
+  context: ServerContext,
+  session: HttpSession,
+  request: RequestHead,
+  routes: ReadonlyMap<string, WebSocketRoute>,
+): void {
   const { connection } = session;
   const refuse = (reason: Refusal): void => {
     const { status, headers } = describeRefusal(reason);
-    connection.stream
-      .pause()
-      .end(formatHead(status, headersWith({ ...headers, connection: 'close', 'content-length': 0 })));
+    const head = headersWith({
+      ...headers,
+      'sec-websocket-version': VERSION,
+      connection: 'close',
+      'content-length': 0,
+    });
+    connection.stream.pause().end(formatHead(status, head));
   };
-  const target = request.url ?? '';
-  const parts = splitTarget(target);
+  const { target } = request;
+  const parts = splitTarget(target, context.settings.base_path);
   const { path, query } = parts;
-  const route = ROUTES.get(path);
-  if (!route || !isHandshake(request, route.subprotocol) || target.length - path.length > MAX_QUERY_BYTES + 1) {
+  const route = routes.get(path);
+  if (!route || !isHandshake(request, route.subprotocol) || target.replace(/^[^?]*\??/, '').length > MAX_QUERY_BYTES) {
     if (!connection.refusal) context.meter.refused('bad_request', connection.address);
     return refuse('bad_request');
   }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { Admission, type Client } from '../../../server/admission/admission.ts';
-import { defaultSettings } from '../../../server/settings/table.ts';
+import type { Client } from '../../../server/admission/admission.ts';
+import { rigAdmission } from '../../support/admission.ts';
 import { fc } from '../../support/fuzz.ts';
 
 /** Addresses, each with the client that it belongs to. */
@@ -23,7 +23,7 @@ test('in any order of events, a client (an IPv4 address or an IPv6 /64) is refus
   const events = fc.array(fc.oneof({ weight: 3, arbitrary: fc.constantFrom(...OWNERS) }, fc.nat()), { size: 'medium' });
   fc.assert(
     fc.property(limits, events, (limits, events) => {
-      const admission = new Admission({ ...defaultSettings(), ...limits });
+      const { admission } = rigAdmission(limits);
       const held: { owner: string; client: Client }[] = [];
       for (const event of events) {
         if (typeof event === 'number') {

@@ -107,7 +107,6 @@ for (const [name, protocol] of Object.entries(PROTOCOLS)) {
     await waitFor('the charge', () => admission.bytesToday >= BODY.length);
     for (const connection of connections.all()) connection.reset('shutdown');
     assert.equal(await server.metric('speedfleet_quota_used_bytes'), BODY.length);
-    const client = admission.admit(CLIENT.localAddress);
-    assert.equal(typeof client === 'string' ? client : client.today.used(Date.now()), BODY.length);
+    assert.equal(admission.state.clients.find(CLIENT.localAddress)?.bytes, BODY.length);
   });
 }

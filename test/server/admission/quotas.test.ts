@@ -2,30 +2,14 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { measure } from '../../../client/index.ts';
 import { MIB } from '../../../runtime/values.ts';
-import { Admission, type Client } from '../../../server/admission/admission.ts';
-import { MAX_REMEMBERED_CLIENTS, QUOTA_GRACE_MS, TEST_GAP_MS } from '../../../server/limits.ts';
-import { defaultSettings, type Settings } from '../../../server/settings/table.ts';
+import type { Client } from '../../../server/admission/admission.ts';
+import { MAX_REMEMBERED_CLIENTS, MAX_TEST_MS, QUOTA_GRACE_MS, TEST_GAP_MS } from '../../../server/limits.ts';
+import { rigAdmission as rig } from '../../support/admission.ts';
 import { exchange } from '../../support/raw-client.ts';
 import { startTestServer } from '../../support/server.ts';
 import { waitFor } from '../../support/wait.ts';
 
 const [A, B] = ['192.0.2.1', '192.0.2.2'];
-
-function rig(limits: Partial<Settings>) {
-  const clock = { nowMs: Date.parse('2030-01-01T12:00:00Z') };
-  const admission = new Admission({ ...defaultSettings(), ...limits }, () => clock.nowMs);
-  /** One connection that moves `bytes`. Gives the refusal, or 'ok'. */
-  const visit = (address: string, bytes = 0) => {
-    const client = admission.admit(address);
-    if (typeof client === 'string') return client;
-    const endPart = admission.tests.begin(client.key);
-    admission.charge(client, bytes);
-    endPart();
-    admission.release(client);
-    return 'ok';
-  };
-  return { admission, clock, visit };
-}
 
 test("a client's quota refuses only that client, the server's everyone, and both end at midnight UTC", () => {
   const { clock, visit } = rig({ client_daily_bytes: 2000, daily_bytes: 3000 });
@@ -47,6 +31,23 @@ test('a running test may finish past a quota, but holding a connection does not 
   assert.deepEqual([visit(A), visit(B)], ['ok', 'daily_bytes']);
   clock.nowMs++;
   assert.deepEqual([visit(A), admission.recheck(client)], ['daily_bytes', 'daily_bytes']);
+});
+
+test("a client's tests are counted whole, probes are not counted, and the count ends at midnight UTC", () => {
+  const { clock, visit } = rig({ client_daily_tests: 2 });
+  const afterGap = (...sizes: number[]) => ((clock.nowMs += TEST_GAP_MS), sizes.map((bytes) => visit(A, bytes)));
+  assert.deepEqual([...afterGap(1024), ...afterGap(0), ...afterGap(1024)], ['ok', 'ok', 'ok']);
+  assert.deepEqual([...afterGap(MIB, MIB), ...afterGap(MIB, MIB, MIB)], ['ok', 'ok', 'ok', 'ok', 'ok']);
+  assert.deepEqual([...afterGap(0), visit(B, MIB)], ['client_daily_tests', 'ok']);
+  clock.nowMs = Date.parse('2030-01-02T00:00:00Z');
+  assert.equal(visit(A, MIB), 'ok');
+});
+
+test('a client that never pauses does not have one endless test', () => {
+  const { clock, visit } = rig({ client_daily_tests: 2 });
+  let seconds = 0;
+  for (; seconds < 1000 && visit(A, MIB) === 'ok'; seconds++) clock.nowMs += 1000;
+  assert.equal(seconds * 1000, 2 * MAX_TEST_MS);
 });
 
 test('high traffic keeps new clients out, but not one between two of its requests', () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { RunningTests } from '../../../server/admission/running-tests.ts';
 import { TEST_GAP_MS } from '../../../server/limits.ts';
+import { rigAdmission } from '../../support/admission.ts';
 import { fc } from '../../support/fuzz.ts';
 
 const CLIENTS = ['a', 'b', 'c'];
@@ -14,20 +14,20 @@ test('in any order of events, a test runs exactly while it has a part, and for t
   );
   fc.assert(
     fc.property(fc.array(event, { size: 'medium' }), (events) => {
-      let nowMs = 0;
-      const tests = new RunningTests(() => nowMs);
+      const { admission, clock } = rigAdmission({});
+      const { tests } = admission;
       const parts: { client: string; end: () => void }[] = [];
       const endedAtMs: Record<string, number> = {};
       for (const each of events) {
         if ('begin' in each) parts.push({ client: each.begin, end: tests.begin(each.begin) });
-        else if ('waitMs' in each) nowMs += each.waitMs;
+        else if ('waitMs' in each) clock.nowMs += each.waitMs;
         else
           for (const { client, end } of parts.splice(each.end % parts.length, 1)) {
             end();
-            endedAtMs[client] = nowMs;
+            endedAtMs[client] = clock.nowMs;
           }
         const running = CLIENTS.filter(
-          (client) => parts.some((part) => part.client === client) || nowMs - endedAtMs[client] < TEST_GAP_MS,
+          (client) => parts.some((part) => part.client === client) || clock.nowMs - endedAtMs[client] < TEST_GAP_MS,
         );
         assert.deepEqual(
           CLIENTS.filter((client) => tests.has(client)),

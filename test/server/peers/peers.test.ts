@@ -23,7 +23,7 @@ const hello = () => encodeFrame({ type: 'hello', version: VERSION, server: rando
 
 async function startPeers(t: TestContext, settings: Partial<Settings>, lookUp?: LookUp, host = LOOPBACK) {
   const { log, logs } = await captureLog(false);
-  const peers = await Peers.start({ ...defaultSettings(), peer_port: 0, ...settings }, host, log, lookUp);
+  const peers = await Peers.start({ ...defaultSettings(), peer_port: 0, ...settings }, host, log, { lookUp });
   t.after(() => peers.close());
   return Object.assign(peers, { logs });
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { bottleneckBetween } from '../../../wire/load.ts';
-import { cpuStatPaths, parseThrottledSeconds } from '../../../runtime/throttling.ts';
+import { cpuFolders, parseThrottledSeconds } from '../../../runtime/cgroup.ts';
 import { openRaw, uploadRequest } from '../../support/raw-client.ts';
 import { startTestServer, type TestServer } from '../../support/server.ts';
 import { waitFor } from '../../support/wait.ts';
@@ -56,6 +56,6 @@ test('throttling is read from either version of cgroups', () => {
   assert.equal(parseThrottledSeconds('usage_usec 9\nnr_throttled 3\nthrottled_usec 2500000\n'), 2.5);
   assert.equal(parseThrottledSeconds('nr_periods 1\nthrottled_time 2500000000\n'), 2.5);
   assert.equal(parseThrottledSeconds('usage_usec 9\n'), undefined);
-  assert.ok(cpuStatPaths('0::/system.slice/a.service\n').includes('/sys/fs/cgroup/system.slice/a.service/cpu.stat'));
-  assert.equal(cpuStatPaths('3:cpuset:/x\n2:cpu,cpuacct:/a\n0::/\n')[0], '/sys/fs/cgroup/cpu,cpuacct/a/cpu.stat');
+  assert.ok(cpuFolders('0::/system.slice/a.service\n').includes('/sys/fs/cgroup/system.slice/a.service'));
+  assert.equal(cpuFolders('3:cpuset:/x\n2:cpu,cpuacct:/a\n0::/\n')[0], '/sys/fs/cgroup/cpu,cpuacct/a');
 });

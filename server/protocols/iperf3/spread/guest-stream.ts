@@ -1,5 +1,5 @@
 import { clientKey } from '../../../../runtime/client-key.ts';
-import type { Refusal } from '../../../admission/admission.ts';
+import type { Refusal } from '../../../admission/refusals.ts';
 import type { ServerContext } from '../../../context.ts';
 import type { Channel } from '../../../peers/channel.ts';
 import type { Connection, Session } from '../../../transfer/connection.ts';

@@ -1,6 +1,6 @@
 /** Our framing beside `node:http`, which reads the same bytes whole. */
 import assert from 'node:assert/strict';
-import { createServer } from 'node:http';
+import { createServer, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import { Duplex } from 'node:stream';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
@@ -10,12 +10,17 @@ import { openRaw } from '../../../support/raw-client.ts';
 import { bytesOf, httpHead } from '../../../support/requests.ts';
 import { startTestServer } from '../../../support/server.ts';
 
-/** The requests that Node reads to their end, as `[target, size of the body]`, and whether it then finds fault. */
+type Seen = [method: string, target: string, fields: Record<string, unknown>, bodyBytes: number];
+
+/** Those that our routes read, and that the requests below vary. */
+const fieldsOf = ({ expect, connection, cookie }: IncomingHttpHeaders) => ({ expect, connection, cookie });
+
+/** The requests that Node reads to their end, and whether it then finds fault. */
 async function readByNode(text: string) {
-  const seen = { requests: [] as [string, number][], isRefused: false };
-  const started = [] as { target: string; bytes: number; request: { complete: boolean } }[];
+  const seen = { requests: [] as Seen[], isRefused: false };
+  const started = [] as { bytes: number; request: IncomingMessage }[];
   const server = createServer({ requireHostHeader: false }, (request) => {
-    const entry = { target: request.url!, bytes: 0, request };
+    const entry = { bytes: 0, request };
     started.push(entry);
     request.on('data', (bytes) => (entry.bytes += bytes.length)).on('error', () => {});
   });
@@ -25,30 +30,26 @@ async function readByNode(text: string) {
   server.emit('connection', stream);
   stream.push(bytesOf(text));
   await setImmediate();
-  seen.requests = started.filter(({ request }) => request.complete).map(({ target, bytes }) => [target, bytes]);
+  seen.requests = started
+    .filter(({ request }) => request.complete)
+    .map(({ request, bytes }) => [request.method!, request.url!, fieldsOf(request.headers), bytes]);
   stream.destroy();
   return seen;
 }
 
 async function readByUs(text: string, steps: number[]) {
-  const sizes: number[] = [];
-  let [heads, bytes, isRefused] = ['', 0, false];
+  const seen = { requests: [] as Seen[], isRefused: false };
+  let arriving: Seen;
   const framing = new RequestFraming({
-    onHead: (part) => (heads += part),
-    onBody: (count) => (bytes += count),
-    onEnd: () => void (sizes.push(bytes), (bytes = 0)),
-    onFault: () => (isRefused = true),
+    onHead: ({ method, target, headers }) => (arriving = [method, target, fieldsOf(headers), 0]),
+    onBody: (count) => (arriving[3] += count),
+    onEnd: () => seen.requests.push(arriving),
+    onFault: () => (seen.isRefused = true),
   });
   for (let at = 0, turn = 0; at < text.length; turn++) {
     framing.push(bytesOf(text.slice(at, (at += steps[turn % steps.length]!))));
   }
-  const parsed = await readByNode(heads);
-  assert.ok(
-    parsed.requests.every(([, size]) => size === 0),
-    'Node was told of a body',
-  );
-  const requests = parsed.requests.slice(0, sizes.length).map(([target], at) => [target, sizes[at]]);
-  return { requests, isRefused: isRefused || parsed.isRefused };
+  return seen;
 }
 
 const content = fc.oneof(fc.string({ minLength: 1 }), fc.constant(`\r\n0\r\n\r\n${httpHead('GET /smuggled')}`));
@@ -66,7 +67,7 @@ const request = fc.oneof(
     .tuple(
       fc.array(chunk, { maxLength: 4 }),
       others,
-      fc.constantFrom('chunked', 'Chunked', 'gzip, chunked'),
+      fc.constantFrom('chunked', 'Chunked', '\tchunked'),
       fc.constantFrom('', 'Digest: abc\r\n', 'A: b\r\nC:\r\n'),
     )
     .map(([chunks, more, coding, trailers]) => {
@@ -98,6 +99,8 @@ test('of damaged requests, none is read that Node refuses or reads otherwise', a
     fc.asyncProperty(pipeline, damage, steps, async ({ text }, [where, cut, put], sizes) => {
       const at = where % text.length;
       const damaged = text.slice(0, at) + put + text.slice(at + cut);
+      // RFC 9112 allows space around the signs of a chunk extension, and Node does not.
+      fc.pre(!/[ \t][;=]|[;=][ \t]/.test(damaged));
       const [ours, expected] = [await readByUs(damaged, sizes), await readByNode(damaged)];
       assert.deepEqual(ours.requests, expected.requests.slice(0, ours.isRefused ? ours.requests.length : Infinity));
     }),
@@ -127,7 +130,9 @@ test('framing cannot carry traffic that no body accounts for', async () => {
   const head = httpHead('POST /', 'Transfer-Encoding: chunked');
   assert.equal((await readByUs(head + `1;a=${'b'.repeat(1000)}\r\nx\r\n`.repeat(20), [500])).isRefused, true);
   assert.equal((await readByUs('\r\n'.repeat(9000), [500])).isRefused, true);
-  assert.deepEqual((await readByUs(`${head}${'1\r\nx\r\n'.repeat(9000)}0\r\n\r\n`, [500])).requests, [['/', 9000]]);
+  assert.deepEqual((await readByUs(`${head}${'1\r\nx\r\n'.repeat(9000)}0\r\n\r\n`, [500])).requests, [
+    ['POST', '/', fieldsOf({}), 9000],
+  ]);
 });
 
 test('uploads that are pipelined behind a download are counted, and answered in their order', async (t) => {

@@ -50,7 +50,7 @@ async function startTail(t: TestContext) {
   started.server.context.kernel!.setOption(socket, 'receiveBufferBytes', 32_768);
   socket.pause().write(httpHead('GET /api/download?bytes=300000'));
   await waitFor('the last write', () => connection.writtenBytes() > 300_000 && connection.socket.writableLength === 0);
-  await waitFor('the request to be over', () => connection.client!.resting.size === 1);
+  await waitFor('the request to be over', () => started.server.context.admission.idle.size === 1);
   return { ...started, ...client };
 }
 

@@ -1,0 +1,87 @@
+/** The tests of routers (TR-143), and files of any size for curl and wget. */
+import { orNothing } from '../../../runtime/errors.ts';
+import { size } from '../../../runtime/values.ts';
+import { isReference } from '../../results/reference.ts';
+import type { Direction } from '../../transfer/labels.ts';
+import type { Transfer } from '../../transfer/meter.ts';
+import { answer, type Exchange, type Headers, type Route } from '../http/exchange.ts';
+import { discardEndlessUpload, reject, sendBytes } from '../http/handlers.ts';
+import { ENDLESS_BODY_BYTES } from '../http/limits.ts';
+import { parseRange } from '../http/range.ts';
+
+const FOLDER = '/files/';
+const TIMED_NAME = /^dntimebasedmode_([^.]*)(?:\.\w+)?$/i;
+const parseSize = size({ min: 0, max: Infinity });
+/** A router may wait for the server's FIN before it stops its clock. */
+const CLOSE: Headers = { connection: 'close' };
+
+/** `100MB.bin`, `1.5GiB` or `1000000.txt`. */
+const bytesNamed = (name: string): number | undefined => orNothing(() => parseSize(name.replace(/\.[a-z]\w*$/i, '')));
+
+/** Has a transfer logged and stored under the request's `ref`, if it has one. An unfit one is refused before the test. */
+async function withReference(exchange: Exchange, direction: Direction, run: () => Transfer | undefined): Promise<void> {
+  const [reference, { results }] = [exchange.query.get('ref')?.trim(), exchange.context];
+  if (!reference) return void run();
+  if (!isReference(reference)) {
+    exchange.wire.ignoreBody();
+    return reject(exchange, 'bad_request');
+  }
+  const test = { address: exchange.party.address, reference, direction };
+  let isGone = false;
+  exchange.onEnd = () => (isGone = true);
+  try {
+    await results?.beginRouterStream(test);
+  } catch {
+    return exchange.connection.reset('error');
+  }
+  const transfer = isGone ? undefined : run();
+  if (!transfer) return results?.endRouterStream(test, undefined);
+  transfer.reference = reference;
+  // A short upload may be over already, but is too short to be stored.
+  if (transfer.finished) results?.endRouterStream(test, undefined);
+  else transfer.onFinished = (summary) => results?.endRouterStream(test, summary);
+}
+
+function sendForSeconds(exchange: Exchange, asked: string): Transfer | undefined {
+  const seconds = /^\d+$/.test(asked) ? Number(asked) : 0;
+  if (seconds === 0) return void reject(exchange, 'bad_request');
+  if (seconds >= exchange.context.settings.old_socket_kill_min * 60) return void reject(exchange, 'too_large');
+  return sendBytes(exchange, { forMs: seconds * 1000 }, { headers: CLOSE });
+}
+
+function sendFile(exchange: Exchange, fileBytes: number): Transfer | undefined {
+  const { wire } = exchange;
+  if (fileBytes > ENDLESS_BODY_BYTES) return void reject(exchange, 'too_large');
+  const headers = { ...CLOSE, 'accept-ranges': 'bytes' };
+  // The bytes are random and have no validator, so no If-Range can match.
+  const range = wire.method === 'GET' && !wire.headers['if-range'] && parseRange(wire.headers.range, fileBytes);
+  if (!range) return sendBytes(exchange, { bytes: fileBytes }, { headers });
+  if (range === 'unsatisfiable') return void answer(wire, 416, { 'content-range': `bytes */${fileBytes}` });
+  return sendBytes(
+    exchange,
+    { bytes: range.last - range.first + 1 },
+    { status: 206, headers: { ...headers, 'content-range': `bytes ${range.first}-${range.last}/${fileBytes}` } },
+  );
+}
+
+function download(exchange: Exchange, name: string): Transfer | undefined {
+  const seconds = exchange.query.get('time') ?? TIMED_NAME.exec(name)?.[1];
+  if (seconds !== undefined) return sendForSeconds(exchange, seconds);
+  const fileBytes = bytesNamed(name);
+  if (fileBytes !== undefined) return sendFile(exchange, fileBytes);
+  const hint = 'Name a size, as in 100MB.bin or 1GiB.bin, or a time, as in dntimebasedmode_10.txt.\n';
+  return void answer(exchange.wire, 404, { 'content-type': 'text/plain' }, hint);
+}
+
+const upload = (exchange: Exchange): void =>
+  void withReference(exchange, 'upload', () => discardEndlessUpload(exchange));
+
+export function findFile(path: string): Route | undefined {
+  if (!path.startsWith(FOLDER)) return undefined;
+  const name = path.slice(path.lastIndexOf('/') + 1);
+  return {
+    GET: (exchange) => void withReference(exchange, 'download', () => download(exchange, name)),
+    PUT: upload,
+    POST: upload,
+  };
+}

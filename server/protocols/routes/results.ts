@@ -1,0 +1,186 @@
+/** Storing a result and opening it, in our own dialect and in LibreSpeed's. Loaded only if results are on. */
+import { chooseLanguage, Wording } from '../../../client/page/wording.ts';
+import { ID_PATTERN, resultPath, type SharedResult } from '../../../wire/results.ts';
+import { causeOf } from '../../../runtime/errors.ts';
+import type { ServerContext } from '../../context.ts';
+import type { ResultsService, SaveOutcome } from '../../results/results.ts';
+import type { Submission } from '../../results/submission.ts';
+import type { Pages } from '../../web/page.ts';
+import { answerWithPage } from './answer-page.ts';
+import { baseOf } from './base-url.ts';
+import { answer, type Exchange, type Routes, type Target, type Wire } from '../http/exchange.ts';
+import { BodyKeeper } from './kept-body.ts';
+import { RETRY_AFTER_S } from '../http/limits.ts';
+import type { Connection } from '../../transfer/connection.ts';
+
+type Form = 'page' | 'json' | 'png' | 'librespeed';
+
+export interface View {
+  id: string;
+  form: Form;
+}
+
+const STATUS: Record<Exclude<SaveOutcome, 'stored'>, number> = {
+  invalid: 400,
+  too_large: 413,
+  rate_limited: 429,
+  full: 507,
+  unavailable: 503,
+};
+const JSON_TYPE = { 'content-type': 'application/json' };
+const TEXT_TYPE = { 'content-type': 'text/plain; charset=utf-8' };
+const NOT_INDEXED = { 'x-robots-tag': 'noindex' };
+
+const LIBRESPEED_VIEWS = new Map<string, Form>([
+  ['/results', 'png'],
+  ['/results/', 'png'],
+  ['/results/index.php', 'png'],
+  ['/results/json.php', 'librespeed'],
+]);
+
+/** Its figures are texts, in Mbit/s and ms. */
+function asLibreSpeed(result: SharedResult): object {
+  const text = (value: number | null): string =>
+    value === null ? '' : value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0);
+  const mbps = (rate: number | null): string => text(rate && rate / 1e6);
+  return {
+    timestamp: result.storedAt.slice(0, 19).replace('T', ' '),
+    download: mbps(result.downloadBitsPerSecond),
+    upload: mbps(result.uploadBitsPerSecond),
+    ping: text(result.idleLatencyMs),
+    jitter: text(result.jitterMs),
+    ispinfo: '',
+  };
+}
+
+export class ResultRoutes {
+  /** Admitted as any test's requests are, token and all. */
+  readonly storing: Routes = {
+    '/api/results': { POST: (exchange) => void this.#store(exchange, 'json') },
+    '/results/telemetry.php': { POST: (exchange) => void this.#store(exchange, 'librespeed') },
+  };
+  readonly #context: ServerContext;
+  readonly #results: ResultsService;
+  readonly #pages: () => Promise<Pages>;
+  readonly #bodies: BodyKeeper;
+
+  constructor(context: ServerContext, results: ResultsService, pages: () => Promise<Pages>) {
+    this.#context = context;
+    this.#results = results;
+    this.#pages = pages;
+    this.#bodies = new BodyKeeper(context.threads);
+  }
+
+  viewAt({ path, query }: Target): View | undefined {
+    const form = LIBRESPEED_VIEWS.get(path);
+    if (form) return { id: query.get('id') ?? '', form };
+    const [, id, suffix = 'page'] = /^\/results\/([\w-]+)(?:\.(json|png))?$/.exec(path) ?? [];
+    return id === undefined ? undefined : { id, form: suffix as Form };
+  }
+
+  /** Open to whoever has the link: it needs no token, and is no test. */
+  async show(connection: Connection, wire: Wire, { query }: Target, { id, form }: View): Promise<void> {
+    const { proxies, log } = this.#context;
+    const wording = new Wording(
+      chooseLanguage([query.get('lang') ?? '', ...(wire.headers['accept-language']?.split(',') ?? [])]),
+    );
+    const refuse = async (status: number, error: string, waitSeconds?: number): Promise<void> => {
+      const headers = { ...NOT_INDEXED, ...(waitSeconds && { 'retry-after': waitSeconds }) };
+      if (form !== 'page' || status === 429)
+        return answer(wire, status, { ...headers, ...JSON_TYPE }, JSON.stringify({ error }));
+      answerWithPage(wire, status, (await this.#pages()).withoutResult(status), headers);
+    };
+    try {
+      const waitSeconds = await this.#results.takeTurn('open', proxies.clientOf(connection.address, wire.headers));
+      if (waitSeconds > 0)
+        return await refuse(429, 'your address has opened too many results; try again soon', waitSeconds);
+      const result = new RegExp(`^${ID_PATTERN}$`).test(id)
+        ? await this.#results.find(id).catch(() => null)
+        : undefined;
+      if (result === null) return await refuse(503, 'the results database does not answer', RETRY_AFTER_S);
+      if (!result) return await refuse(404, 'there is no such result; it may have expired or been deleted');
+
+      if (form === 'page') {
+        const page = (await this.#pages()).ofResult(
+          result,
+          wording,
+          new URL(resultPath(id), baseOf(this.#context.settings, connection, wire)).href,
+        );
+        answerWithPage(wire, 200, page, NOT_INDEXED);
+      } else if (form === 'png') {
+        const png = await this.#results.draw(
+          result,
+          wording.language,
+          query.get('theme') === 'dark' ? 'dark' : 'light',
+        );
+        if (png === 'busy')
+          return await refuse(503, 'too many pictures are being drawn; try again soon', RETRY_AFTER_S);
+        answer(
+          wire,
+          200,
+          { ...NOT_INDEXED, 'content-type': 'image/png' },
+          Buffer.from(png.buffer, png.byteOffset, png.length),
+        );
+      } else
+        answer(
+          wire,
+          200,
+          { ...NOT_INDEXED, ...JSON_TYPE },
+          JSON.stringify(form === 'json' ? result : asLibreSpeed(result)),
+        );
+    } catch (error) {
+      log.warn({ cause: causeOf(error) }, 'cannot show a result');
+      const message = 'the result cannot be shown now';
+      answer(wire, 503, { ...JSON_TYPE, 'retry-after': RETRY_AFTER_S }, JSON.stringify({ error: message }));
+    }
+  }
+
+  #refuse(
+    { wire }: Exchange,
+    dialect: Submission['dialect'],
+    code: keyof typeof STATUS,
+    message: string,
+    waitSeconds?: number,
+  ): void {
+    this.#results.countSave(code);
+    const headers = {
+      ...(dialect === 'json' ? JSON_TYPE : TEXT_TYPE),
+      ...(waitSeconds && { 'retry-after': waitSeconds }),
+    };
+    // librespeed-cli takes any answer of two words for an id, whatever its status.
+    answer(
+      wire,
+      STATUS[code],
+      headers,
+      dialect === 'json' ? JSON.stringify({ error: message, code }) : `not stored because ${message}`,
+    );
+  }
+
+  async #store(exchange: Exchange, dialect: Submission['dialect']): Promise<void> {
+    const { wire, party, connection } = exchange;
+    const waitSeconds = await this.#results.takeTurn('store', party.address).catch(() => RETRY_AFTER_S);
+    if (waitSeconds > 0) {
+      wire.ignoreBody();
+      return this.#refuse(
+        exchange,
+        dialect,
+        'rate_limited',
+        'your address has stored too many results; try again soon',
+        waitSeconds,
+      );
+    }
+    const body = await this.#bodies.read(exchange);
+    if (!body) return;
+    if ('refusal' in body) return this.#refuse(exchange, dialect, body.refusal, body.message);
+
+    const submission = { dialect, contentType: wire.headers['content-type'] ?? '', body, address: party.address };
+    const saving = await this.#results.save(submission).catch(() => undefined);
+    if (!saving)
+      return this.#refuse(exchange, dialect, 'unavailable', 'the results database cannot be used now', RETRY_AFTER_S);
+    if ('refusal' in saving) return this.#refuse(exchange, dialect, saving.refusal, saving.message);
+    this.#results.countSave('stored');
+    if (dialect === 'librespeed') return answer(wire, 200, TEXT_TYPE, `id ${saving.id}`);
+    const url = new URL(resultPath(saving.id), baseOf(this.#context.settings, connection, wire)).href;
+    answer(wire, 201, { ...JSON_TYPE, location: url }, JSON.stringify({ id: saving.id, url }));
+  }
+}
