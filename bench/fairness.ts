@@ -1,4 +1,4 @@
-/** What one client at full speed does to the latency of another. */
+/** What clients at full speed do to the latency of another. */
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
@@ -39,17 +39,21 @@ export async function probe(port: number): Promise<number[]> {
 export const fairness: Benchmark = async function* (workbench) {
   const server = await startSpeedfleet(workbench);
   try {
-    for (const mode of ['down', 'up'] as const) {
-      const load = sample(workbench, server, { mode, streams: 1, seconds: LOAD_SECONDS });
-      const [{ gigabitsPerSecond }, timesMs] = await Promise.all([load, probe(server.port)]);
-      yield {
-        name: `latency beside ${mode}load`,
-        value: median(timesMs),
-        unit: 'ms',
-        target: { below: 5 },
-        detail: `${timesMs.length} probes, slowest ${Math.max(...timesMs).toFixed(1)} ms, beside ${gigabitsPerSecond.toFixed(1)} Gbit/s`,
-      };
-    }
+    for (const [streams, below] of [
+      [1, 5],
+      [50, 15],
+    ] as const)
+      for (const mode of ['down', 'up'] as const) {
+        const load = sample(workbench, server, { mode, streams, seconds: LOAD_SECONDS });
+        const [{ gigabitsPerSecond }, timesMs] = await Promise.all([load, probe(server.port)]);
+        yield {
+          name: `latency, ${streams} × ${mode}load`,
+          value: median(timesMs),
+          unit: 'ms',
+          target: { below },
+          detail: `${timesMs.length} probes, slowest ${Math.max(...timesMs).toFixed(1)} ms, beside ${gigabitsPerSecond.toFixed(1)} Gbit/s`,
+        };
+      }
   } finally {
     await server.stop();
   }

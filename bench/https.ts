@@ -11,7 +11,8 @@ import type { Benchmark } from './result.ts';
 import { startNginx, startSpeedfleet, type BenchServer } from './servers.ts';
 import { runClient, type Workbench } from './workbench.ts';
 
-const BULK = { bytes: 64 * MIB, requests: 16 };
+export const BULK_BYTES = 64 * MIB;
+const BULK = { bytes: BULK_BYTES, requests: 16 };
 const HANDSHAKES = { atOnce: 100, times: 10 };
 /** Or each server would be measured with the algorithms that it prefers. */
 const PINNED = ['--groups=X25519', '--tls13-ciphers=TLS_AES_128_GCM_SHA256'];
@@ -23,10 +24,15 @@ function h2load(workbench: Workbench, server: BenchServer, path: string, request
   throw new Failure(`requests to ${server.name} failed:\n${output}`);
 }
 
+/** What nginx serves as `/bulk`. */
+export function writeBulkFile({ dir }: Workbench): string {
+  writeFileSync(join(dir, 'bulk'), randomBytes(BULK_BYTES));
+  return join(dir, 'bulk');
+}
+
 export const https: Benchmark = async function* (workbench) {
   const files = issueCertificate(workbench.dir, `IP:${LOOPBACK}`);
-  const bulkPath = join(workbench.dir, 'bulk');
-  writeFileSync(bulkPath, randomBytes(BULK.bytes));
+  const bulkPath = writeBulkFile(workbench);
   writeFileSync(join(workbench.dir, 'empty'), '');
 
   // nginx has no route that only counts an upload, so its download stands for both ways.
@@ -46,7 +52,7 @@ export const https: Benchmark = async function* (workbench) {
     ['download, HTTP/2', 1.2, 'GiB', transfer(false, [])],
     ['upload, HTTP/1.1', 0.95, 'GiB', transfer(true, ['--h1'])],
     ['upload, HTTP/2', 0.9, 'GiB', transfer(true, [])],
-    ['handshakes', 0.6, '1,000', shakeHands],
+    ['handshakes', 0.7, '1,000', shakeHands],
   ] as const;
   const flags = ['--tls-cert-file', files.cert, '--tls-key-file', files.key, '--max-sockets-per-client', '256'];
   for (const [name, atLeast, amount, work] of rows) {

@@ -18,6 +18,7 @@ import { results } from './results.ts';
 import { shortTests } from './short-tests.ts';
 import { soak } from './soak.ts';
 import { stalled } from './stalled.ts';
+import { threads } from './threads.ts';
 import { throughput } from './throughput.ts';
 import { withWorkbench, type Workbench } from './workbench.ts';
 
@@ -28,6 +29,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   ndt7: httpThroughput('ndt7'),
   short: shortTests,
   https,
+  threads,
   command,
   memory,
   fairness,

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { Failure } from '../runtime/errors.ts';
 import type { CertificateFiles } from '../server/certificate.ts';
@@ -32,17 +33,23 @@ export function cpuSecondsOf(pid: number): number {
   return (Number(user) + Number(system)) / TICKS_PER_SECOND;
 }
 
-async function start(workbench: Workbench, name: string, command: string[], portLine: RegExp): Promise<BenchServer> {
+async function start(
+  workbench: Workbench,
+  name: string,
+  command: string[],
+  portLine: RegExp,
+  stopSignal: NodeJS.Signals = 'SIGKILL',
+): Promise<BenchServer> {
   const logPath = join(workbench.dir, `${name}.log`);
   const log = openSync(logPath, 'w');
-  const child = spawn('taskset', ['-c', String(workbench.serverCore), ...command], {
+  const child = spawn('taskset', ['-c', workbench.serverCore, ...command], {
     cwd: workbench.dir,
     stdio: ['ignore', log, 'inherit'],
   });
   closeSync(log);
   const exited = once(child, 'exit');
   const stop = async (): Promise<void> => {
-    child.kill('SIGKILL');
+    child.kill(stopSignal);
     await exited;
   };
   const readProc = (file: string): string => readFileSync(`/proc/${child.pid}/${file}`, 'utf8');
@@ -86,20 +93,29 @@ export async function startIperf3(workbench: Workbench): Promise<BenchServer> {
   return start(workbench, 'iperf3', command, /listening on (\d+)\D/);
 }
 
-/** One process that serves the workbench's files over TLS, as HTTP/1.1 and HTTP/2. */
-export async function startNginx(workbench: Workbench, { cert, key }: CertificateFiles): Promise<BenchServer> {
+/** Serves the workbench's files over TLS, as HTTP/1.1 and HTTP/2. With one worker it is one process, whose CPU time can be read. */
+export async function startNginx(
+  workbench: Workbench,
+  { cert, key }: CertificateFiles,
+  workers = 1,
+): Promise<BenchServer> {
   const port = await freePort();
   const scratch = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path nginx-temp;`);
-  const config = `daemon off; master_process off; pid nginx.pid; events {}
+  // Without reuseport, one worker would take nearly every connection.
+  const [processes, sharing] =
+    workers === 1
+      ? ['master_process off;', '']
+      : [`worker_processes ${workers}; user ${userInfo().username};`, 'reuseport'];
+  const config = `daemon off; ${processes} pid nginx.pid; events {}
     http { access_log off; ${scratch.join(' ')} server {
-      listen ${LOOPBACK}:${port} ssl http2; root .;
+      listen ${LOOPBACK}:${port} ssl http2 ${sharing}; root .;
       ssl_certificate ${cert}; ssl_certificate_key ${key}; ssl_protocols TLSv1.3;
     } }`;
   writeFileSync(join(workbench.dir, 'nginx.conf'), config);
   // It says nothing once it listens, but writes its process id.
   const announce = `rm -f nginx.pid; (until [ -s nginx.pid ] || ! kill -0 $$; do sleep 0.05; done; echo ${port}) &`;
   const command = ['sh', '-c', `${announce} exec /usr/sbin/nginx -p "$PWD" -c nginx.conf -e stderr`];
-  return start(workbench, 'nginx', command, /^(\d+)\n/);
+  return start(workbench, 'nginx', command, /^(\d+)\n/, 'SIGTERM');
 }
 
 /** A directory on loopback, which may list servers there. */

@@ -12,7 +12,7 @@ export const shortTests: Benchmark = async function* (workbench) {
     name: '1 KiB tests, 8 streams',
     value: ours.testsPerSecond / limit.testsPerSecond,
     unit: 'of limit.c',
-    target: { atLeast: 0.6 },
+    target: { atLeast: 0.75 },
     detail: `${describe(ours)} (limit.c: ${describe(limit)})`,
   };
 };

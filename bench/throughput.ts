@@ -15,7 +15,7 @@ export function throughput(direction: 'download' | 'upload'): Benchmark {
         name: `${direction}, ${streams} ${streams === 1 ? 'stream' : 'streams'}`,
         value: ours.gigabitsPerSecond / limit.gigabitsPerSecond,
         unit: 'of limit.c',
-        target: { atLeast: 0.9 },
+        target: { atLeast: streams === 1 ? 0.9 : 0.95 },
         detail: `${describe(ours)} (limit.c: ${describe(limit)})`,
       };
     }

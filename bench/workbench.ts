@@ -8,8 +8,9 @@ import { causeOf, Failure } from '../runtime/errors.ts';
 export interface Workbench {
   /** Holds `limit`, `load`, the built package and the servers' logs. */
   dir: string;
-  serverCore: number;
-  clientCore: number;
+  /** As `taskset` takes them. */
+  serverCore: string;
+  clientCore: string;
 }
 
 const ROOT = join(import.meta.dirname, '..');
@@ -24,15 +25,20 @@ export function runTool(tool: string, args: string[]): string {
 
 /** Runs a client on its own core, and gives its output. */
 export const runClient = ({ clientCore }: Workbench, command: string[]): string =>
-  runTool('taskset', ['-c', String(clientCore), ...command]);
+  runTool('taskset', ['-c', clientCore, ...command]);
 
 /** The first and the last core that this process may use: neighbours are often two threads of one core. */
 function chooseCores(): Pick<Workbench, 'serverCore' | 'clientCore'> {
   const allowed = /Cpus_allowed_list:(.*)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '';
-  const [serverCore, ...others] = (allowed.match(/\d+/g) ?? []).map(Number);
+  const [serverCore, ...others] = allowed.match(/\d+/g) ?? [];
   const clientCore = others.at(-1);
   if (serverCore === undefined || clientCore === undefined) throw new Failure('the benchmarks need two cores');
   return { serverCore, clientCore };
+}
+
+/** For a server with two threads, which leave the client no core of its own. */
+export function onBothCores({ dir, serverCore, clientCore }: Workbench): Workbench {
+  return { dir, serverCore: `${serverCore},${clientCore}`, clientCore: `${serverCore},${clientCore}` };
 }
 
 /** Compiled, as users run it: the type stripper alone would add to the memory figures. */

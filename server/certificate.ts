@@ -20,6 +20,8 @@ interface Pair {
 /** The options of a TLS server. All threads get the same ticket keys, so a session resumes on any of them. */
 export interface Certificate extends Pair {
   ticketKeys: Buffer;
+  /** By default it comes from the arguments, which differ between threads. */
+  sessionIdContext: string;
   secureOptions: number;
 }
 
@@ -39,6 +41,7 @@ function check(pair: Pair, files: CertificateFiles): { certificate: Certificate;
       certificate: {
         ...pair,
         ticketKeys: randomBytes(TICKET_KEYS_BYTES),
+        sessionIdContext: 'speedfleet',
         secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
       },
       fromMs: Date.parse(leaf.validFrom),

@@ -13,6 +13,7 @@ const MAX_JSON_CHARACTERS = 256 * 1024;
 const REFUSALS = new Map([
   ['max_sockets_per_client', 'has too many connections from your address'],
   ['daily_bytes', 'has used up its traffic for today'],
+  ['client_daily_tests', 'has run as many tests for your address as it allows in a day'],
   ['client_daily_bytes', 'has given your address all its traffic for today'],
   ['admit_below_mbps', 'is full: other tests are using its bandwidth'],
   ['stopping', 'is stopping'],
@@ -46,6 +47,7 @@ function explain(reply: Reply): [FailureReason, string] {
     return ['unauthorized', 'needs a fresh link from its directory, or the access token in one'];
   if (status === 401) return ['unauthorized', 'needs a user and a password, or other ones (HTTP 401)'];
   if (status === 407) return ['unauthorized', 'is behind a proxy that needs a user and a password (HTTP 407)'];
+  if (status === 403 && refusal) return ['rejected', 'does not allow tests from your address'];
   if (refusal && (status === 503 || status === 429)) {
     const wait = describeWait(Number(reply.header('retry-after')));
     return ['full', `${REFUSALS.get(refusal) ?? 'is full'}. Try again in ${wait}`];

@@ -156,7 +156,7 @@ export class ClientTable {
   }
 
   #bucketOf(key: string): number {
-    return hashOf(key.slice(0, KEY_BYTES), this.#header.seed) % BUCKETS;
+    return hashOf(key.slice(0, KEY_BYTES), this.#header.seed) % this.#buckets.length;
   }
 
   #hasKey(index: number, key: string): boolean {

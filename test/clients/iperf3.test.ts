@@ -173,3 +173,10 @@ test('a test that is running when the server stops goes on to its end', async (t
   await server.drain();
   assert.equal((await running).error, undefined);
 });
+
+test('each run counts towards client_daily_tests, even right after the last', async (t) => {
+  const server = await startTestServer(t, { client_daily_tests: 2 });
+  for (const flags of ['-n 10M -P 4', '-n 10M -R']) assert.equal((await iperf3(server, flags)).error, undefined);
+  assert.match((await iperf3(server, '-n 10M')).error, /the server is busy/);
+  assert.equal(await server.metric('speedfleet_refused_total', { reason: 'client_daily_tests' }), 1);
+});

@@ -41,13 +41,13 @@ export async function runProxy(t: TestContext, program: string, args: string[], 
   return port;
 }
 
-async function runNginx(t: TestContext, location: string, files = {}): Promise<number> {
+async function runNginx(t: TestContext, location: string, files = {}, listening = ''): Promise<number> {
   const port = await freePort();
   const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${use};`);
   const dir = tempDir(t, {
     ...files,
     'nginx.conf': `daemon off; master_process off; pid nginx.pid; events {}
-      http { access_log off; ${temps.join(' ')} server { listen ${LOOPBACK}:${port}; ${location} } }`,
+      http { access_log off; ${temps.join(' ')} server { listen ${LOOPBACK}:${port} ${listening}; ${location} } }`,
   });
   return runProxy(t, 'nginx', ['-p', dir, '-c', 'nginx.conf', '-e', 'stderr'], port);
 }
@@ -64,6 +64,26 @@ export function startNginx(t: TestContext, serverPort: number, maxBody = '1m'): 
       proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
       proxy_buffering on; proxy_request_buffering on; proxy_ignore_headers X-Accel-Buffering;
     }`,
+  );
+}
+
+/** Ends TLS, and passes `/speed/` on without stripping it, as docs/server.md has it. */
+export function startTlsNginx(
+  t: TestContext,
+  serverPort: number,
+  { cert, key }: { cert: string; key: string },
+): Promise<number> {
+  return runNginx(
+    t,
+    `ssl_certificate ${cert}; ssl_certificate_key ${key};
+    location /speed/ {
+      proxy_pass http://${LOOPBACK}:${serverPort};
+      proxy_http_version 1.1; proxy_request_buffering off; client_max_body_size 0;
+      proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection $http_connection;
+      proxy_set_header X-Forwarded-For $remote_addr;
+    }`,
+    {},
+    'ssl',
   );
 }
 

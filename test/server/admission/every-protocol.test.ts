@@ -24,12 +24,18 @@ async function spend(t: TestContext, server: TestServer, who: typeof CLIENT): Pr
   await waitFor('the slot to be free', () => server.context.admission.open === 0);
 }
 
+async function finishTest(t: TestContext, server: TestServer, who: typeof CLIENT): Promise<void> {
+  await spend(t, server, who);
+  await waitFor('the test to be over', () => server.context.admission.tests.isEmpty);
+}
+
 /** Each limit, and who reaches it in what way before CLIENT asks. */
 const LIMITS = [
   { reason: 'max_sockets', value: 5, status: 503, reach: holdFive, by: OTHER },
   { reason: 'max_sockets_per_client', value: 5, status: 429, reach: holdFive, by: CLIENT },
   { reason: 'daily_bytes', value: MIB, status: 503, reach: spend, by: OTHER },
   { reason: 'client_daily_bytes', value: MIB, status: 429, reach: spend, by: CLIENT },
+  { reason: 'client_daily_tests', value: 1, status: 429, reach: finishTest, by: CLIENT },
   { reason: 'admit_below_mbps', value: 1, status: 503, reach: keepBusy, by: OTHER },
 ] satisfies ({ reason: keyof AdmissionLimits } & Record<string, unknown>)[];
 
