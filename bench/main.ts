@@ -4,6 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 import { runProgram } from '../cli/exit.ts';
 import { Failure, UsageError } from '../runtime/errors.ts';
 import { command } from './command.ts';
+import { crowd } from './crowd.ts';
 import { directory } from './directory.ts';
 import { MAX_DISTURBANCE_PERCENT, watchDisturbance } from './disturbance.ts';
 import { fairness } from './fairness.ts';
@@ -33,6 +34,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   command,
   memory,
   fairness,
+  crowd,
   stalled,
   soak,
   iperf3,

@@ -11,7 +11,7 @@ const SETTLE_MS = 1000;
 const SAMPLE_INTERVAL_MS = 50;
 
 async function idleMebibytes(workbench: Workbench, threads: number): Promise<number> {
-  const server = await startSpeedfleet(onBothCores(workbench), [`--num-threads=${threads}`]);
+  const server = await startSpeedfleet(workbench, [`--num-threads=${threads}`]);
   try {
     await setTimeout(SETTLE_MS);
     return server.residentBytes() / MIB;
@@ -22,8 +22,8 @@ async function idleMebibytes(workbench: Workbench, threads: number): Promise<num
 
 /** Resident memory after the start, and its peak while each of many connections uploads 1 KiB a second. */
 export const memory: Benchmark = async function* (workbench) {
-  const [one, two] = [await idleMebibytes(workbench, 1), await idleMebibytes(workbench, 2)];
-  yield { name: 'memory, idle', value: one, unit: 'MiB', target: { below: 84 } };
+  yield { name: 'memory, idle', value: await idleMebibytes(workbench, 1), unit: 'MiB', target: { below: 84 } };
+  const [one, two] = [await idleMebibytes(onBothCores(workbench), 1), await idleMebibytes(onBothCores(workbench), 2)];
   yield { name: 'memory, a further thread', value: two - one, unit: 'MiB', target: { below: 25 } };
 
   const room = String(CONNECTIONS);

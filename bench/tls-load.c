@@ -16,7 +16,7 @@
 #include <time.h>
 
 /* Waking for each record would cost the server, which does the waking, more than the client. */
-enum { BATCH = 512 << 10 };
+enum { BATCH = 2 << 20 };
 struct stream { int fd; SSL *tls; long awaited; };
 
 static char request[512], sink[16 << 20];

@@ -6,6 +6,7 @@ import { keepHeapSmall } from '../runtime/heap.ts';
 import type { Logger } from '../runtime/log.ts';
 import { watchStopSignals } from '../runtime/shutdown.ts';
 import { openDebugFile } from '../server/debug-file.ts';
+import { YOUNG_HEAP_BYTES } from '../server/limits.ts';
 import { displaySettings } from '../server/settings/display.ts';
 import type { Resolved } from '../server/settings/resolve.ts';
 import { addSettingFlags } from './setting-flags.ts';
@@ -31,7 +32,7 @@ async function serve(resolved: Resolved): Promise<void> {
   const { startServer } = await import('../server/server.ts');
   const server = await startServer(resolved.settings, log);
   onHangUp = () => server.reloadCertificate();
-  keepHeapSmall();
+  keepHeapSmall(YOUNG_HEAP_BYTES);
   log.info({ file: resolved.configPath, settings: displaySettings(resolved.settings, 'log') }, 'settings');
   log.info({ addresses: server.addresses, ports: server.ports, threads: server.context.threads }, 'listening');
   await server.runUntil(stop);

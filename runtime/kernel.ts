@@ -24,7 +24,7 @@ export interface TcpInfo {
 
 const [SOL_SOCKET, IPPROTO_TCP, TCP_INFO, TCP_CONGESTION] = [1, 6, 11, 13];
 const TCP_CLOSE = 7;
-const F_DUPFD_CLOEXEC = 1030;
+const [F_DUPFD_CLOEXEC, SOCK_CLOEXEC] = [1030, 0x80000];
 const SELF_TEST_TIMEOUT_MS = 2000;
 const OPTIONS = {
   sendBufferBytes: [SOL_SOCKET, 7],
@@ -40,6 +40,8 @@ export interface Kernel {
   /** Not so under gVisor, whose counts are always 0. `tcpInfo` then gives nothing. */
   countsBytes: boolean;
   tcpInfo(socket: Socket): TcpInfo | undefined;
+  /** The descriptor of the next connection that waits at a listener, if one does. */
+  accept(server: Server): number | undefined;
   /** A further descriptor of the connection, which another thread can adopt. */
   duplicate(socket: Socket): number | undefined;
   /** The name of the socket's congestion control. */
@@ -92,6 +94,8 @@ export async function loadKernel(onMissing?: (reason: string) => void): Promise<
     const get = libc.func('int getsockopt(int, int, int, void *, void *)');
     const set = libc.func('int setsockopt(int, int, int, void *, uint32_t)');
     const control = libc.func('int fcntl(int, int, int)');
+    const accept = libc.func('int accept4(int, void *, void *, int)');
+    const orNone = (fd: number): number | undefined => (fd < 0 ? undefined : fd);
     const raw = Buffer.alloc(216);
     const word = new Int32Array(new ArrayBuffer(4));
     const tcpInfo = (socket: Socket): TcpInfo | undefined => {
@@ -103,10 +107,8 @@ export async function loadKernel(onMissing?: (reason: string) => void): Promise<
     return {
       countsBytes: counts,
       tcpInfo: counts ? tcpInfo : () => undefined,
-      duplicate(socket) {
-        const fd = control(descriptorOf(socket) ?? -1, F_DUPFD_CLOEXEC, 0) as number;
-        return fd < 0 ? undefined : fd;
-      },
+      accept: (server) => orNone(accept(descriptorOf(server) ?? -1, null, null, SOCK_CLOEXEC) as number),
+      duplicate: (socket) => orNone(control(descriptorOf(socket) ?? -1, F_DUPFD_CLOEXEC, 0) as number),
       setOption(socket, option, value) {
         word[0] = value;
         return set(descriptorOf(socket) ?? -1, ...OPTIONS[option], word, 4) === 0;

@@ -16,16 +16,7 @@ export function allocateIoBuffer(bytes: number): Buffer {
 
 /** Random bytes that all transfers share, so that a connection holds no payload of its own. */
 export class Payload {
-  readonly #pool: Buffer;
-
-  constructor(memory = Payload.allocate()) {
-    this.#pool = Buffer.from(memory, PAGE_OFFSET);
-  }
-
-  /** Threads can share it too. */
-  static allocate(): SharedArrayBuffer {
-    return randomFillSync(new Uint8Array(new SharedArrayBuffer(PAGE_OFFSET + POOL_BYTES))).buffer;
-  }
+  readonly #pool = randomFillSync(allocateIoBuffer(POOL_BYTES));
 
   /** The `bytes` (at most `SLICE_BYTES`) that follow the first `offset` bytes of a transfer. */
   slice(offset: number, bytes: number): Buffer {

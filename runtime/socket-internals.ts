@@ -96,8 +96,8 @@ export function shareReads(stream: Duplex, buffer: Buffer, onBytes: (bytes: Buff
 export interface SharedReads {
   buffer: Buffer;
   onSocket(socket: Socket): void;
-  /** The bytes are valid only during the call. */
-  onBytes(socket: Socket, bytes: Buffer): void;
+  /** The bytes are valid only during the call. On false, nothing more is read until `socket.read(0)`. */
+  onBytes(socket: Socket, bytes: Buffer): boolean;
   onAcceptError(status: number): void;
 }
 
@@ -105,11 +105,7 @@ function onreadFor(reads: Pick<SharedReads, 'buffer' | 'onBytes'>): SocketConstr
   return {
     buffer: reads.buffer,
     callback(this: Socket, length: number): boolean {
-      reads.onBytes(this, reads.buffer.subarray(0, length));
-      if (length < reads.buffer.length) return true;
-      // libuv would read 32 more at once, and a download gets one write for each turn of the event loop.
-      setImmediate(() => this.isPaused() || void this.read(0));
-      return false;
+      return reads.onBytes(this, reads.buffer.subarray(0, length));
     },
   };
 }

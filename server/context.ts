@@ -10,7 +10,7 @@ import { AdmissionState, type AdmissionMemory } from './admission/state.ts';
 import type { Peers } from './peers/peers.ts';
 import type { ResultsService } from './results/results.ts';
 import type { Settings } from './settings/table.ts';
-import { Placement } from './threads/placement.ts';
+import { Placement } from './transfer/placement.ts';
 import { ConnectionTable } from './transfer/connection-table.ts';
 import { Counters } from './transfer/counters.ts';
 import { LoadMonitor } from './transfer/load.ts';
@@ -29,14 +29,11 @@ export interface SharedSetup {
     admission: AdmissionMemory;
     counters: SharedArrayBuffer;
     placement: SharedArrayBuffer;
-    payload: SharedArrayBuffer;
   };
 }
 
 /** What each thread has in a form of its own. */
 export interface ThreadDeps {
-  /** 0 is the main thread. */
-  thread: number;
   log: Log;
   kernel: Kernel | undefined;
   /** Unset on a lone server, and on every thread but the main one. */
@@ -66,19 +63,19 @@ export function allocateSharedMemory(settings: Settings, threads: number): Share
     admission: AdmissionState.allocate(settings.max_sockets),
     counters: Counters.allocate(threads),
     placement: Placement.allocate(threads),
-    payload: Payload.allocate(),
   };
 }
 
-export function createContext({ memory, ...setup }: SharedSetup, deps: ThreadDeps): ServerContext {
+/** The main thread is number 0. */
+export function createContext({ memory, ...setup }: SharedSetup, thread: number, deps: ThreadDeps): ServerContext {
   const { settings } = setup;
   const admission = new Admission(settings, new AdmissionState(memory.admission));
   const load = new LoadMonitor(openThrottling());
-  const counters = new Counters(memory.counters, deps.thread);
+  const counters = new Counters(memory.counters, thread);
   return {
     ...setup,
     ...deps,
-    payload: new Payload(memory.payload),
+    payload: new Payload(),
     readBuffer: allocateIoBuffer(SLICE_BYTES),
     admission,
     accessTokens: settings.access_public_keys.length > 0 ? new AccessTokens(settings.access_public_keys) : undefined,

@@ -7,11 +7,11 @@ import { causeOf } from '../runtime/errors.ts';
 import { listen, type ListenOptions } from '../runtime/listen.ts';
 import { isForLackOfSlots, type Refusal } from './admission/refusals.ts';
 import type { ServerContext } from './context.ts';
-import { NOT_SENT_LOW_WATER_BYTES } from './limits.ts';
+import { ACCEPT_BATCH, NOT_SENT_LOW_WATER_BYTES } from './limits.ts';
 import { parseProxyHeader } from './proxy-header.ts';
 import type { PayloadThread } from './threads/payload-thread.ts';
 import type { Threads } from './threads/workers.ts';
-import type { Acceptor } from './transfer/accept.ts';
+import { acceptWithDataEvents, type Acceptor } from './transfer/accept.ts';
 import type { Connection } from './transfer/connection.ts';
 import type { Service } from './transfer/service.ts';
 
@@ -46,12 +46,19 @@ export class Gate {
     this.#listeners.push(server);
     const port = await listen(server, options);
     this.#tune(server);
+    const open = (socket: Socket): void => this.#open(socket.setNoDelay(true), served);
     server.on('error', (error) =>
       this.#context.log.warn({ port, cause: causeOf(error) }, 'cannot accept a connection'),
     );
+    let acceptedAtMs = 0;
     accept(server, {
       ...own.reads,
-      onSocket: (socket) => this.#open(socket.setNoDelay(true), served),
+      onSocket: (socket) => {
+        open(socket);
+        const isSlowTurn = performance.now() - acceptedAtMs > ACCEPT_BATCH.afterMs;
+        if (isSlowTurn && accept !== acceptWithDataEvents) this.#acceptWaiting(server, open);
+        acceptedAtMs = performance.now();
+      },
       onAcceptError: (status) => server.emit('error', new Error(`errno ${-status}`)),
     });
     return port;
@@ -59,6 +66,15 @@ export class Gate {
 
   stopAccepting(): void {
     for (const server of this.#listeners.splice(0)) server.close();
+  }
+
+  #acceptWaiting(server: Server, open: (socket: Socket) => void): void {
+    for (let count = 1; count < ACCEPT_BATCH.most; count++) {
+      const fd = this.#context.kernel?.accept(server);
+      if (fd === undefined) return;
+      const socket = this.#deps.own.adopt(fd);
+      if (socket) open(socket);
+    }
   }
 
   #tune(server: Server): void {
@@ -161,11 +177,10 @@ export class Gate {
     const [{ connections, kernel, placement }, { threads }] = [this.#context, this.#deps];
     if (this.#context.threads === 1) return false;
     const { socket, address, client } = connection;
-    const placedAs = client?.key ?? address;
-    const thread = service.staysOnMainThread ? 0 : placement.choose(placedAs, threads.count);
+    const key = client?.key ?? address;
+    const thread = service.staysOnMainThread ? 0 : placement.choose(key, threads.count);
     const fd = thread === 0 ? undefined : kernel?.duplicate(socket);
-    placement.add(fd === undefined ? 0 : thread, placedAs, 1);
-    connection.placedAs = placedAs;
+    const place = (connection.place = placement.add(fd === undefined ? 0 : thread, key));
     if (fd === undefined) return false;
     // First, or the close would give back the slot that goes with it.
     connections.remove(connection);
@@ -176,7 +191,7 @@ export class Gate {
       protocol,
       address,
       client,
-      placedAs,
+      place,
       ageMs,
       early: early && Uint8Array.from(early),
     });

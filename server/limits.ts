@@ -25,14 +25,29 @@ export const MAX_STRAY_BYTES = 64 * KIB;
 /** Unsent bytes that the kernel takes for one connection. Without it, a client that never reads pins 4 MiB. */
 export const NOT_SENT_LOW_WATER_BYTES = 64 * KIB;
 
-/** The same for a fast client, which would empty the smaller queue before the process could fill it again. */
-export const FAST_NOT_SENT_LOW_WATER_BYTES = MIB;
+/**
+ * The same for a fast client, which would empty the smaller queue before the process could fill it again. Without TLS it
+ * takes a whole write, which saves a tenth of the cost. TLS writes less at a time, and HTTP/2's probes wait behind it.
+ */
+export const FAST_NOT_SENT_LOW_WATER_BYTES = { plain: 2 * MIB, tls: MIB };
 
-/** Connections that may have the deeper queue at a time. A fast client can stall too, and would then pin all of it. */
+/** Connections of one thread that may have the deeper queue at a time. A fast client can stall too, and would then pin all of it. */
 export const MAX_DEEP_SEND_QUEUES = 8;
 
 /** A client is fast once it has taken so much in this time, which is about 500 Mbit/s. */
 export const FAST_SLICE = { bytes: MIB, ms: 16 };
+
+/** Payload that is written, and payload that is read, in one turn of the event loop: about a millisecond's worth each. */
+export const TURN_BYTES = 4 * MIB;
+
+/** A smaller read is of a client that the thread keeps up with. Pausing it would cost more than it saves. */
+export const MIN_PACED_READ_BYTES = 128 * KIB;
+
+/**
+ * libuv accepts one connection in a turn, which falls behind 100 a second once turns take 10 ms. So when the last one
+ * came longer ago than this, others that wait are taken too.
+ */
+export const ACCEPT_BATCH = { afterMs: 0.5, most: 32 };
 
 /** A smaller transfer is a probe: it fits in the first flights of TCP, so its rate says nothing of the link. */
 export const MIN_MEASURED_BYTES = 256 * KIB;
@@ -82,8 +97,11 @@ export const MAX_AUTO_THREADS = 8;
 /** What a server needs when it is full, its sockets' buffers included, and what each further thread adds to that. */
 export const THREAD_MEMORY_BYTES = { first: 256 * MIB, further: 32 * MIB };
 
-/** V8 would size the young heap by the machine's memory. */
-export const WORKER_HEAP = { maxYoungGenerationSizeMb: 3 };
+/** What V8's young heap may grow to under load. With less, connections outlive it, and a TLS handshake costs a fifth more. */
+export const YOUNG_HEAP_BYTES = 16 * MIB;
+
+/** Of a worker, which would keep more than that for good after its start. V8 counts three halves where two are used. */
+export const WORKER_HEAP = { maxYoungGenerationSizeMb: 6 };
 
 /** Calls from one thread to another that wait for their answer, and for how long: a worker's start on a busy machine. */
 export const [MAX_THREAD_CALLS, THREAD_ANSWER_MS] = [4096, 60_000];

@@ -119,7 +119,7 @@ export async function startServer(
   const host = settings.local_ip_address === 'all' ? undefined : settings.local_ip_address;
   const memory = allocateSharedMemory(settings, count);
   const setup: SharedSetup = { settings, threads: count, branding, publicPorts: {}, memory };
-  const context = createContext(setup, { thread: 0, log, kernel, peers: undefined, results: undefined });
+  const context = createContext(setup, 0, { log, kernel, peers: undefined, results: undefined });
   const own = new PayloadThread(context);
   const threads = new Threads(context, own);
   const gate = new Gate(context, { own, threads, accept, maxBeingRefused });

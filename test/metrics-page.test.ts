@@ -5,9 +5,11 @@ import type { Registry } from 'prom-client';
 import { createMetrics } from '../directory/metrics.ts';
 import { createPassMetrics } from '../operator/metrics.ts';
 import { createRegistry } from '../runtime/metrics.ts';
+import { issueCertificate } from './support/certificate.ts';
 import { newFile } from './support/results.ts';
 import { freePort } from './support/tcp.ts';
 import { startTestServer } from './support/server.ts';
+import { tempDir } from './support/temp.ts';
 
 const rowsOf = (registry: Registry) =>
   registry.getMetricsAsArray().map((metric) => {
@@ -16,7 +18,10 @@ const rowsOf = (registry: Registry) =>
   });
 
 test('docs/metrics.md lists every metric of every process, and no other', async (t) => {
+  const { cert, key } = issueCertificate(tempDir(t), 'DNS:any');
   const server = await startTestServer(t, {
+    tls_cert_file: cert,
+    tls_key_file: key,
     results_database: newFile(t),
     speed_test_registration_url: `http://127.0.0.1:${await freePort()}`,
   });

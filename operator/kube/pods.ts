@@ -36,13 +36,15 @@ export const literal = (text: string): string => text.replaceAll('$', () => '$$'
 
 const resourceList = z.record(z.string(), quantity).meta({ maxProperties: 16 });
 
+export const DEFAULT_RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } };
+
 export const podFields = {
   resources: z
     .object({
       requests: resourceList.optional().describe('What the container is guaranteed.'),
       limits: resourceList.optional().describe('What the container may use. A CPU limit falsifies results.'),
     })
-    .default({ requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } })
+    .default(DEFAULT_RESOURCES)
     .describe('Resources of the container. Setting it replaces the whole default.'),
   labels: textMap().optional().describe('More labels for the pods.'),
   annotations: textMap().optional().describe('Annotations for the pods.'),

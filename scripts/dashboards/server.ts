@@ -132,7 +132,7 @@ const buildLimits = (): PanelBuilder[][] => [
     }),
     buildGraph({
       title: 'Daily quota',
-      description: 'Bytes that each pod has moved today (UTC), against `limits.dailyBytes` if it is set.',
+      description: 'Bytes moved today (UTC), against `limits.dailyBytes`. With a quota, each pod counts those of all.',
       unit: 'decbytes',
       queries: {
         ...perPod(chosen('speedfleet_quota_used_bytes')),

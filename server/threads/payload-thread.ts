@@ -7,8 +7,11 @@ import { adoptWithSharedReads, closeWatcher, type SharedReads } from '../../runt
 import type { Client } from '../admission/admission.ts';
 import type { Certificate } from '../certificate.ts';
 import type { ServerContext } from '../context.ts';
+import { MIN_PACED_READ_BYTES } from '../limits.ts';
 import { Connection, type ConnectionDeps } from '../transfer/connection.ts';
+import type { Place } from '../transfer/placement.ts';
 import { SendQueues } from '../transfer/send-queues.ts';
+import { Turns } from '../transfer/turns.ts';
 import type { Service } from '../transfer/service.ts';
 
 /** An admitted connection on its way to another thread, with its slot and its place there. */
@@ -17,7 +20,7 @@ export interface Handover {
   protocol: ListedProtocol;
   address: string;
   client: Client | undefined;
-  placedAs: string;
+  place: Place;
   ageMs: number;
   /** What came behind a PROXY header. */
   early: Uint8Array | undefined;
@@ -37,12 +40,12 @@ export class PayloadThread {
   readonly #adopt: (fd: number) => Socket;
 
   constructor(context: ServerContext) {
-    const { connections, kernel, admission } = context;
+    const { connections, kernel, admission, placement } = context;
     this.#context = context;
-    this.#deps = { kernel, sendQueues: new SendQueues(kernel), idle: admission.idle };
+    this.#deps = { kernel, sendQueues: new SendQueues(kernel), idle: admission.idle, turns: new Turns(), placement };
     this.reads = {
       buffer: context.readBuffer,
-      onBytes: (socket, bytes) => connections.get(socket)?.session?.onBytes?.(bytes),
+      onBytes: (socket, bytes) => this.#read(socket, bytes),
     };
     this.#adopt = adoptWithSharedReads(this.reads);
     this.#onEnd = function () {
@@ -65,16 +68,20 @@ export class PayloadThread {
     if (early?.length) session?.onBytes?.(early);
   }
 
-  receive({ fd, protocol, address, client, placedAs, ageMs, early }: Handover): void {
-    const { admission, placement, thread } = this.#context;
-    const socket = orNothing(() => this.#adopt(fd));
+  /** Closes the descriptor if it is of no use. */
+  adopt(fd: number): Socket | undefined {
+    return orNothing(() => this.#adopt(fd)) ?? void closeSync(fd);
+  }
+
+  receive({ fd, protocol, address, client, place, ageMs, early }: Handover): void {
+    const { admission, placement } = this.#context;
+    const socket = this.adopt(fd);
     if (!socket) {
-      closeSync(fd);
-      placement.add(thread, placedAs, -1);
+      placement.mark(place, 'gone');
       return client ? admission.release(client) : admission.freeSlot();
     }
     const connection = this.track(socket, address, ageMs);
-    connection.placedAs = placedAs;
+    connection.place = place;
     if (client) connection.admit(client);
     this.serve(connection, protocol, early && Buffer.from(early));
   }
@@ -115,17 +122,24 @@ export class PayloadThread {
     return size;
   }
 
+  /** Says whether to read on. After a full read, libuv would otherwise do 31 more at once. */
+  #read(socket: Socket, bytes: Buffer): boolean {
+    const connection = this.#context.connections.get(socket);
+    connection?.session?.onBytes?.(bytes);
+    if (bytes.length < MIN_PACED_READ_BYTES || this.#deps.turns.noteRead(bytes.length)) return true;
+    connection?.inTurn(bytes.length, () => socket.isPaused() || void socket.read(0));
+    return false;
+  }
+
   #close(socket: Socket): void {
-    const { admission, connections, placement, thread } = this.#context;
+    const { admission, connections } = this.#context;
     const connection = connections.get(socket);
     if (!connection) return;
     connections.remove(connection);
     this.#deps.sendQueues.release(socket);
     connection.session?.onClose?.(connection.outcome);
-    const { client, placedAs } = connection;
-    if (placedAs !== undefined) placement.add(thread, placedAs, -1);
-    if (client) admission.idle.delete(client.key, connection);
-    if (client) admission.leave(client);
+    connection.markUse('gone');
+    if (connection.client) admission.leave(connection.client);
     if (!connection.refusal) admission.freeSlot();
   }
 }

@@ -25,8 +25,7 @@ const results: ResultsService = {
   endRouterStream: (...args) => main.notify('endRouterStream', ...args),
 };
 
-const context = createContext(setup, {
-  thread,
+const context = createContext(setup, thread, {
   log,
   kernel: await loadKernel(),
   peers: undefined,

@@ -3,12 +3,19 @@ import { SWEEP_INTERVAL_MS } from '../limits.ts';
 import type { Connection } from './connection.ts';
 import type { Deadlines } from './phase.ts';
 
+const ENTRY = Symbol('entry');
+type Listed = Socket & { [ENTRY]?: { connection: Connection; index: number } | undefined };
+
 /** The open connections. One timer holds them all to their deadlines, and it stops when there are none. */
 export class ConnectionTable {
   /** Those that hold no slot, and are kept only to be told so. */
   readonly beingRefused = new Set<Connection>();
   readonly #deadlines: Deadlines;
-  readonly #bySocket = new Map<Socket, Connection>();
+  /**
+   * Not a Map: one whose keys come and go leaves a chain of outgrown tables, through which V8 keeps every closed socket
+   * until its next full collection. That was a quarter of a short test's cost.
+   */
+  readonly #entries: NonNullable<Listed[typeof ENTRY]>[] = [];
   #sweeper: NodeJS.Timeout | undefined;
 
   constructor(deadlines: Deadlines) {
@@ -16,24 +23,30 @@ export class ConnectionTable {
   }
 
   get size(): number {
-    return this.#bySocket.size;
+    return this.#entries.length;
   }
 
-  get(socket: Socket): Connection | undefined {
-    return this.#bySocket.get(socket);
+  get(socket: Listed): Connection | undefined {
+    return socket[ENTRY]?.connection;
   }
 
-  all(): Iterable<Connection> {
-    return this.#bySocket.values();
+  /** One that is closed meanwhile is left out. */
+  *all(): Iterable<Connection> {
+    for (const { connection } of [...this.#entries]) if (this.get(connection.socket)) yield connection;
   }
 
   add(connection: Connection): void {
-    this.#bySocket.set(connection.socket, connection);
+    this.#entries.push(((connection.socket as Listed)[ENTRY] = { connection, index: this.size }));
     this.#sweeper ??= setInterval(() => this.sweep(performance.now()), SWEEP_INTERVAL_MS).unref();
   }
 
   remove(connection: Connection): void {
-    this.#bySocket.delete(connection.socket);
+    const socket: Listed = connection.socket;
+    const [entry, last] = [socket[ENTRY], this.#entries.at(-1)];
+    if (!entry || !last) return;
+    socket[ENTRY] = undefined;
+    this.#entries[(last.index = entry.index)] = last;
+    this.#entries.pop();
     this.beingRefused.delete(connection);
   }
 

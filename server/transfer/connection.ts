@@ -7,8 +7,10 @@ import type { Refusal } from '../admission/refusals.ts';
 import { KEPT_CONNECTION_MS } from '../limits.ts';
 import type { Outcome } from './labels.ts';
 import { isOverdue, type Activity, type Deadlines, type Phase } from './phase.ts';
+import type { Place, Placement } from './placement.ts';
 import { Progress } from './progress.ts';
 import type { SendQueues } from './send-queues.ts';
+import type { Flow, Turns } from './turns.ts';
 
 /** A protocol's side of one connection. */
 export interface Session {
@@ -28,10 +30,12 @@ export interface ConnectionDeps {
   kernel: Kernel | undefined;
   sendQueues: SendQueues;
   idle: IdleConnections;
+  turns: Turns;
+  placement: Placement;
 }
 
 /** One accepted TCP connection, whatever it speaks. */
-export class Connection {
+export class Connection implements Flow {
   readonly socket: Socket;
   readonly openedAtMs: number;
   readonly #deps: ConnectionDeps;
@@ -39,13 +43,15 @@ export class Connection {
   stream: Socket;
   address: string;
   session: Session | undefined;
-  /** The name under which it is counted as its thread's, on a server with several. */
-  placedAs: string | undefined;
+  /** Unset on a server with one thread. */
+  place: Place | undefined;
   /** What becomes of a transfer that is still running when the socket closes. */
   outcome: Outcome = 'client_closed';
 
   /** Whether a write that fails goes unreported, as in Node's TLS and HTTP/2. */
   mayMissReset = false;
+
+  position = 0;
 
   #writtenOffBytes = 0;
   /** What had been written when the last answer was. */
@@ -89,7 +95,7 @@ export class Connection {
     if (this.#phase.kind === 'refused') return;
     this.#phase = { kind: activity, sinceMs: nowMs, client: this.#phase.client };
     this.#progress.restart(nowMs);
-    if (activity === 'transferring' && this.client) this.#deps.idle.delete(this.client.key, this);
+    if (activity === 'transferring') this.markUse('busy');
   }
 
   /** One of a row of requests begins. Each may run for the greatest age, so a kept connection's past cuts no test. */
@@ -103,7 +109,13 @@ export class Connection {
     this.#answeredBytes = this.writtenBytes();
     this.#answers++;
     this.enter('delivering');
-    if (this.client) this.#deps.idle.add(this.client.key, this);
+    this.markUse('idle');
+  }
+
+  /** An idle connection may give way to another of its client's, and does not keep new ones from its thread. */
+  markUse(use: Place['use']): void {
+    this.#deps.placement.mark(this.place, use);
+    if (this.client) this.#deps.idle[use === 'idle' ? 'add' : 'delete'](this.client.key, this);
   }
 
   /** Closes if it is idle, to free its slot. One that was used again and again, as for pings, is spared for a while. */
@@ -122,13 +134,18 @@ export class Connection {
     return isOverdue(this.#phase, this.#progress, deadlines.connection_timeout_ms, nowMs);
   }
 
+  /** Has `run`, which moves about `bytes` on this connection, called when its turn comes. */
+  inTurn(bytes: number, run: () => void): void {
+    this.#deps.turns.queue(this, bytes, run);
+  }
+
   tcpInfo(): TcpInfo | undefined {
     return this.#deps.kernel?.tcpInfo(this.socket);
   }
 
   /** Lets the kernel hold more unsent bytes, for a client that has shown that it takes them quickly, if there is room. */
   deepenSendQueue(): void {
-    this.#deps.sendQueues.deepen(this.socket);
+    this.#deps.sendQueues.deepen(this.socket, this.stream === this.socket ? 'plain' : 'tls');
   }
 
   get hasDeepSendQueue(): boolean {

@@ -12,10 +12,10 @@ export class SendQueues {
   }
 
   /** Does nothing while all are taken, and is cheap enough to ask again after every write. */
-  deepen(socket: Socket): void {
+  deepen(socket: Socket, kind: keyof typeof FAST_NOT_SENT_LOW_WATER_BYTES): void {
     if (this.#deep.size >= MAX_DEEP_SEND_QUEUES || this.#deep.has(socket) || socket.destroyed) return;
     this.#deep.add(socket);
-    this.#kernel?.setOption(socket, 'notSentLowWaterBytes', FAST_NOT_SENT_LOW_WATER_BYTES);
+    this.#kernel?.setOption(socket, 'notSentLowWaterBytes', FAST_NOT_SENT_LOW_WATER_BYTES[kind]);
   }
 
   isDeep(socket: Socket): boolean {

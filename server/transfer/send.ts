@@ -61,7 +61,7 @@ export function sendPayload(sink: Sink, payload: Payload, transfer: Transfer, se
     if (sliceBytes >= FAST_SLICE.bytes && tookMs < FAST_SLICE.ms) transfer.connection.deepenSendQueue();
     sliceBytes = nextSliceBytes(sliceBytes, tookMs);
     // A write to a fast client ends at once. Without this turn of the event loop, that client would starve the rest.
-    setImmediate(writeNext);
+    transfer.connection.inTurn(sliceBytes, writeNext);
   };
 
   writeNext();

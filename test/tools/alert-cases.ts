@@ -62,6 +62,10 @@ const loneEntry = (expiry: string): Series => ({
   'speedfleet_registration_expiry_timestamp_seconds{instance="lone"}': expiry,
 });
 
+const certificate = (expiry: string): Series => ({
+  'speedfleet_certificate_expiry_timestamp_seconds{instance="lone"}': expiry,
+});
+
 const leaders = (a: string, b: string): Series => ({ [ofOperator('leader')]: a, [ofOperator('leader', '', 'b')]: b });
 
 export const CASES: Record<string, AlertCases> = {
@@ -124,6 +128,11 @@ export const CASES: Record<string, AlertCases> = {
       'when the renewal is a little late': entry('1500x30', '3300x30'),
       'on a ten-second entry that is renewed between scrapes': entry('5+60x30', '10+60x30'),
     },
+  },
+  SpeedfleetCertificateExpiring: {
+    labels: 'instance="lone"',
+    fires: { 'with a day left': certificate('86400x30'), 'once it has expired': certificate('1x30') },
+    quiet: { 'with three days left': certificate('259200x30'), 'if it is renewed at once': certificate('86400x5 7776000x24') },
   },
   SpeedfleetLoneRegistrationExpiring: {
     labels: 'instance="lone"',

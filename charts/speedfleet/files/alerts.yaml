@@ -33,7 +33,16 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A speed-test server has nearly spent its daily quota.
-          description: '{{ or $labels.pod $labels.instance }} has used {{ $value | humanizePercentage }} of the bytes for today (UTC).'
+          description: '{{ or $labels.pod $labels.instance }} and its replicas have used {{ $value | humanizePercentage }} of the bytes for today (UTC).'
+
+      - alert: SpeedfleetCertificateExpiring
+        # Two days, so that certificates which last six, and are renewed at half, stay quiet.
+        expr: speedfleet_certificate_expiry_timestamp_seconds - time() < 2 * 86400
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A speed-test server's certificate has expired, or is about to.
+          description: 'The certificate of {{ or $labels.pod $labels.instance }} has less than two days left.'
 
       - alert: SpeedfleetLoneRegistrationExpiring
         # The gauge is 0 while there is no entry, so this also fires for a server that never got one.

@@ -1,6 +1,6 @@
 import type { V1Container, V1PodSpec, V1Volume } from '@kubernetes/client-node';
 import type { SpeedTestServer } from '../schema/resource.ts';
-import { enabledProtocols, type Spec } from '../schema/spec.ts';
+import { enabledProtocols, needsPeers, type Spec } from '../schema/spec.ts';
 import type { Deployment } from '../../kube/objects.ts';
 import {
   buildResources,
@@ -13,6 +13,7 @@ import { withMeshOptOuts } from '../../kube/mesh.ts';
 import { buildChild, buildLabels, HASH_ANNOTATION, hashOf, selectorLabels } from './metadata.ts';
 import { buildPeerVariables } from './peers.ts';
 import { buildLogoMounts, buildLogoVolumes, buildResultVariables } from './results.ts';
+import { resourcesOf } from './resources.ts';
 import { buildServerFlags, hasUdp, POD_PORTS, TLS_FOLDER, tlsSecretOf } from './server-flags.ts';
 import { imageSpans, SPANS_ANNOTATION } from './spanning.ts';
 import { drainTimeoutS, healthCheckLagS, stopDelayS } from './timing.ts';
@@ -31,7 +32,7 @@ const imageOf = (spec: Spec, defaults: PodDefaults): string => spec.image ?? def
 
 function buildContainer(server: SpeedTestServer, defaults: PodDefaults): V1Container {
   const { spec } = server;
-  const privatePorts = spec.protocols.iperf3.enabled ? (['admin', 'peer'] as const) : (['admin'] as const);
+  const privatePorts = needsPeers(spec) ? (['admin', 'peer'] as const) : (['admin'] as const);
   return {
     name: CONTAINER_NAME,
     image: imageOf(spec, defaults),
@@ -54,7 +55,7 @@ function buildContainer(server: SpeedTestServer, defaults: PodDefaults): V1Conta
       ],
       spec.pod.volumeMounts,
     ),
-    resources: buildResources(spec.pod.resources),
+    resources: buildResources(resourcesOf(spec)),
     startupProbe: { httpGet: { path: '/healthz', port: 'admin' }, periodSeconds: 1, failureThreshold: 120 },
     // Often, so that a pod is ready as soon as its peers can find it. Patient, because a server whose link is full
     // answers late, and is not broken.

@@ -1,8 +1,9 @@
-/** What lets the pods of one server find each other, so that an iperf3 test can span them. */
+/** What lets the pods of one server find each other, so that an iperf3 test can span them and a quota holds for all. */
 import type { V1EnvVar } from '@kubernetes/client-node';
 import { variableOf, type SettingKey } from '../../../server/settings/table.ts';
 import type { Service } from '../../kube/objects.ts';
 import type { SpeedTestServer } from '../schema/resource.ts';
+import { needsPeers } from '../schema/spec.ts';
 import { buildChild, hashOf, selectorLabels } from './metadata.ts';
 import { POD_PORTS } from './server-flags.ts';
 
@@ -19,7 +20,7 @@ export function peersName(serverName: string): string {
 /** There for a lone replica too, which has two pods during a rollout. */
 export function buildPeersService(server: SpeedTestServer): Service | undefined {
   const { metadata, spec } = server;
-  if (!spec.protocols.iperf3.enabled) return undefined;
+  if (!needsPeers(spec)) return undefined;
   const headless = {
     clusterIP: 'None',
     // A starting pod must be known before it gets clients, and a stopping one still owns tests.
@@ -34,7 +35,7 @@ export function buildPeersService(server: SpeedTestServer): Service | undefined 
 
 /** Variables and not flags: a pinned image that has no peers ignores a variable, but exits on an unknown flag. */
 export function buildPeerVariables({ metadata, spec }: SpeedTestServer): V1EnvVar[] | undefined {
-  if (!spec.protocols.iperf3.enabled) return undefined;
+  if (!needsPeers(spec)) return undefined;
   const settings = { peers: peersName(metadata.name), peer_port: POD_PORTS.peer, peer_wait_s: PEER_WAIT_S };
   return Object.entries(settings).map(([key, value]) => ({ name: variableOf(key as SettingKey), value: `${value}` }));
 }

@@ -48,6 +48,12 @@ export function buildServerFlags(spec: Spec): string[] {
     trusted_proxies: spec.proxy.trusted?.join(',') || undefined,
     proxy_protocol: spec.proxy.proxyProtocol || undefined,
     access_public_keys: spec.access?.publicKeys?.join(',') || undefined,
+    // An image that lacks these three exits, which is better than serving without them.
+    allowed_networks: spec.access?.allowedNetworks?.join(',') || undefined,
+    denied_networks: spec.access?.deniedNetworks?.join(',') || undefined,
+    client_daily_tests: limits.clientDailyTests,
+    // Every release takes this one.
+    num_threads: spec.threads,
     byte_order: protocols.mmg.byteOrder,
     max_sockets: limits.maxSockets,
     max_sockets_per_client: limits.maxSocketsPerClient,

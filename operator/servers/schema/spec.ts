@@ -104,8 +104,9 @@ const limits = z.object({
     .describe('Greatest age of a connection, in whole minutes.'),
   dailyBytes: size(RANGES.daily_bytes)
     .optional()
-    .describe('Payload in a UTC day, both ways, after which tests are refused. A new pod starts at zero.'),
+    .describe('Payload in a UTC day, both ways, after which tests are refused. The pods count together.'),
   clientDailyBytes: size(RANGES.daily_bytes).optional().describe('The same for each client.'),
+  clientDailyTests: count(RANGES.client_daily_tests).optional().describe('Tests of one client in a UTC day.'),
   admitBelowMbps: count(RANGES.admit_below_mbps)
     .optional()
     .describe('No new client while traffic, both ways together, is above this.'),
@@ -181,6 +182,8 @@ const proxy = z
   );
 
 const access = z.object({
+  allowedNetworks: z.array(cidr).max(256).optional().describe('With any, only clients in these networks may test.'),
+  deniedNetworks: z.array(cidr).max(256).optional().describe('Clients in these networks may not test, even if they are allowed.'),
   publicKeys: z
     .array(z.string().regex(new RegExp(PUBLIC_KEY_PATTERN)))
     .max(8)
@@ -236,15 +239,20 @@ const registration = z.object({
 
 export const specSchema = z
   .object({
-    replicas: count({ min: 0, max: 1000 }).default(1).describe('Number of server pods. Each uses at most one core.'),
+    replicas: count({ min: 0, max: 1000 }).default(1).describe('Number of server pods.'),
+    threads: count({ min: 1, max: 256 })
+      .optional()
+      .describe(
+        'Threads of each pod that move payload; each after the first adds 32Mi to the default of pod.resources. Unset means one for each core, up to 8 and what the memory limit holds.',
+      ),
     suspend: z
       .boolean()
       .default(false)
       .describe('Leaves the Deployment and the other children as they are, and running, until it is false again.'),
     image: z.string().max(512).regex(/^\S+$/).optional().describe("Server image. Unset means the operator's own."),
-    debug: z.boolean().default(false).describe('Logs each refusal and each small transfer too.'),
+    debug: z.boolean().default(false).describe('Logs every refusal and every small transfer.'),
     protocols: protocols.prefault({}).describe('What the server answers.'),
-    limits: limits.prefault({}).describe('Limits of each pod.'),
+    limits: limits.prefault({}).describe('The three daily limits are of all pods together, and the others of each.'),
     service: service.prefault({}).describe('How clients reach the server.'),
     ingress: ingress.optional().describe('Makes an Ingress for the HTTP port.'),
     httpRoute: httpRoute.optional().describe('Makes an HTTPRoute of Gateway API for the HTTP port.'),
@@ -272,6 +280,11 @@ export type Spec = z.output<typeof specSchema>;
 /** Whether outsiders come only through an Ingress or a Gateway, and so only by HTTP. */
 export function isReachedOnlyByName({ service, ingress, httpRoute }: Spec): boolean {
   return service.type === 'ClusterIP' && (ingress ?? httpRoute) !== undefined;
+}
+
+/** Whether the pods work together: on an iperf3 test, or on a quota. */
+export function needsPeers({ protocols, limits }: Spec): boolean {
+  return protocols.iperf3.enabled || (limits.dailyBytes ?? limits.clientDailyBytes ?? limits.clientDailyTests) !== undefined;
 }
 
 export function enabledProtocols(spec: Spec): ProtocolName[] {

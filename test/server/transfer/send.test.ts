@@ -30,7 +30,7 @@ async function optionsSetWhileSending(t: TestContext, writeMs: number) {
 const linuxOnly = { skip: process.platform !== 'linux' && 'needs Linux' };
 
 test('a fast client gets a deeper send queue, once', linuxOnly, async (t) => {
-  assert.deepEqual(await optionsSetWhileSending(t, 1), [['notSentLowWaterBytes', MIB, true]]);
+  assert.deepEqual(await optionsSetWhileSending(t, 1), [['notSentLowWaterBytes', 2 * MIB, true]]);
 });
 
 test('a slow client keeps the shallow send queue', linuxOnly, async (t) => {

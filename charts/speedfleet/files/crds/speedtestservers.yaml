@@ -81,10 +81,16 @@ spec:
               properties:
                 replicas:
                   default: 1
-                  description: Number of server pods. Each uses at most one core.
+                  description: Number of server pods.
                   type: integer
                   minimum: 0
                   maximum: 1000
+                threads:
+                  description: Threads of each pod that move payload; each after the first adds 32Mi to the default of pod.resources.
+                    Unset means one for each core, up to 8 and what the memory limit holds.
+                  type: integer
+                  minimum: 1
+                  maximum: 256
                 suspend:
                   default: false
                   description: Leaves the Deployment and the other children as they are, and running, until it is false again.
@@ -96,7 +102,7 @@ spec:
                   pattern: ^\S+$
                 debug:
                   default: false
-                  description: Logs each refusal and each small transfer too.
+                  description: Logs every refusal and every small transfer.
                   type: boolean
                 protocols:
                   description: What the server answers.
@@ -210,7 +216,7 @@ spec:
                             - rule: duration(self) >= duration('1s') && duration(self) <= duration('1800s')
                               message: must be from 1s to 1800s
                 limits:
-                  description: Limits of each pod.
+                  description: The three daily limits are of all pods together, and the others of each.
                   default: {}
                   type: object
                   properties:
@@ -245,7 +251,7 @@ spec:
                         - rule: duration(self) >= duration('3m') && duration(self) <= duration('30m')
                           message: must be from 3m to 30m
                     dailyBytes:
-                      description: Payload in a UTC day, both ways, after which tests are refused. A new pod starts at zero. From 1Ki to 1Pi.
+                      description: Payload in a UTC day, both ways, after which tests are refused. The pods count together. From 1Ki to 1Pi.
                       x-kubernetes-int-or-string: true
                       pattern: ^([0-9]{1,16}|[0-9]{1,9}(\.[0-9]{1,3})?(k|[MGTP]|[KMGTP]i))$
                       maxLength: 32
@@ -260,6 +266,11 @@ spec:
                       x-kubernetes-validations:
                         - rule: quantity(string(self)).compareTo(quantity('1Ki')) >= 0 && quantity(string(self)).compareTo(quantity('1Pi')) <= 0
                           message: must be from 1Ki to 1Pi
+                    clientDailyTests:
+                      description: Tests of one client in a UTC day.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
                     admitBelowMbps:
                       description: No new client while traffic, both ways together, is above this.
                       type: integer
@@ -560,6 +571,26 @@ spec:
                   description: Who may test. Unset means anyone.
                   type: object
                   properties:
+                    allowedNetworks:
+                      description: With any, only clients in these networks may test.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 43
+                        x-kubernetes-validations:
+                          - rule: isCIDR(self)
+                            message: must be a network such as 192.0.2.0/24
+                    deniedNetworks:
+                      description: Clients in these networks may not test, even if they are allowed.
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 43
+                        x-kubernetes-validations:
+                          - rule: isCIDR(self)
+                            message: must be a network such as 192.0.2.0/24
                     publicKeys:
                       description: Keys from a directory's /v1/access-key. With any, HTTP and ndt7 tests need a token; MMG and iperf3 stay
                         open.
