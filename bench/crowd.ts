@@ -25,7 +25,10 @@ export const crowd: Benchmark = async function* ({ dir, serverCore, clientCore }
         unit: 'ms loaded',
         target: { below: 15 },
         detail: readings
-          .map(({ loadedMs, pingMs, share }) => `${loadedMs.toFixed(1)} ms (ping ${pingMs.toFixed(1)}) at ${(share * 100).toFixed(1)}% of the link`)
+          .map(
+            ({ loadedMs, pingMs, share }) =>
+              `${loadedMs.toFixed(1)} ms (ping ${pingMs.toFixed(1)}) at ${(share * 100).toFixed(1)}% of the link`,
+          )
           .join('; '),
       };
     }

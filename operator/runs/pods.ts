@@ -108,6 +108,8 @@ export function buildServerPod(run: Run, pair: ActivePair, defaults: PodDefaults
     container: {
       args: [
         'serve',
+        // The client has one too.
+        '--num-threads=1',
         '--http-port=off',
         '--iperf3-port=off',
         '--admin-port=off',

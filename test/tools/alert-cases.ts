@@ -132,7 +132,10 @@ export const CASES: Record<string, AlertCases> = {
   SpeedfleetCertificateExpiring: {
     labels: 'instance="lone"',
     fires: { 'with a day left': certificate('86400x30'), 'once it has expired': certificate('1x30') },
-    quiet: { 'with three days left': certificate('259200x30'), 'if it is renewed at once': certificate('86400x5 7776000x24') },
+    quiet: {
+      'with three days left': certificate('259200x30'),
+      'if it is renewed at once': certificate('86400x5 7776000x24'),
+    },
   },
   SpeedfleetLoneRegistrationExpiring: {
     labels: 'instance="lone"',

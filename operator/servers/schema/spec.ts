@@ -183,7 +183,11 @@ const proxy = z
 
 const access = z.object({
   allowedNetworks: z.array(cidr).max(256).optional().describe('With any, only clients in these networks may test.'),
-  deniedNetworks: z.array(cidr).max(256).optional().describe('Clients in these networks may not test, even if they are allowed.'),
+  deniedNetworks: z
+    .array(cidr)
+    .max(256)
+    .optional()
+    .describe('Clients in these networks may not test, even if they are allowed.'),
   publicKeys: z
     .array(z.string().regex(new RegExp(PUBLIC_KEY_PATTERN)))
     .max(8)
@@ -284,7 +288,9 @@ export function isReachedOnlyByName({ service, ingress, httpRoute }: Spec): bool
 
 /** Whether the pods work together: on an iperf3 test, or on a quota. */
 export function needsPeers({ protocols, limits }: Spec): boolean {
-  return protocols.iperf3.enabled || (limits.dailyBytes ?? limits.clientDailyBytes ?? limits.clientDailyTests) !== undefined;
+  return (
+    protocols.iperf3.enabled || (limits.dailyBytes ?? limits.clientDailyBytes ?? limits.clientDailyTests) !== undefined
+  );
 }
 
 export function enabledProtocols(spec: Spec): ProtocolName[] {

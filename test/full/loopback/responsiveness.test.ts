@@ -22,8 +22,15 @@ for (const threads of ['1', 'auto']) {
       t.after(() => loop.kill('SIGKILL'));
     }
     const { stdout } = await run(client, [`https://${LOOPBACK}:${ports.http}/.well-known/nq`, '20']);
-    const directions = stdout.trim().split('\n').map((line) => JSON.parse(line));
-    assert.deepEqual(directions.map(({ endings }) => Object.keys(endings)), Array(2).fill(['foreign: ok', 'self: ok']), stdout);
+    const directions = stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    assert.deepEqual(
+      directions.map(({ endings }) => Object.keys(endings)),
+      Array(2).fill(['foreign: ok', 'self: ok']),
+      stdout,
+    );
     for (const { megabytes } of directions) assert.ok(megabytes.length === 16 && Math.min(...megabytes) > 0, stdout);
   });
 }

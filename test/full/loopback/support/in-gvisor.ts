@@ -12,7 +12,10 @@ const BYTES_PER_MS = 2000;
 const { log, logs } = await captureLog();
 const server = await startServer({ ...defaultSettings(), ...LOOPBACK_SETTINGS, connection_timeout_ms: 3000 }, log);
 
-const [response] = await once(get({ host: LOOPBACK, port: server.ports.http, path: '/__down?bytes=20000000' }), 'response');
+const [response] = await once(
+  get({ host: LOOPBACK, port: server.ports.http, path: '/__down?bytes=20000000' }),
+  'response',
+);
 let slowBytes = 0;
 for await (const chunk of response) {
   slowBytes += chunk.length;

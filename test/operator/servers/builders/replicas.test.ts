@@ -42,7 +42,35 @@ test("the peers' Service has the families of the public one, and nothing else of
   assert.doesNotMatch(JSON.stringify(buildService(server, true).spec), /peer|9987/);
 });
 
-test('without iperf3 there are no peers', () => {
+test('each quota needs peers, with iperf3 off too', () => {
+  for (const limits of [{ dailyBytes: '1Gi' }, { clientDailyBytes: '1Gi' }, { clientDailyTests: 1 }]) {
+    const spec = { limits, protocols: { iperf3: { enabled: false } } };
+    assert.ok(buildPeersService(serverWith(spec)));
+    assert.partialDeepStrictEqual(containerOf(deploymentOf(spec)), {
+      env: [{ name: 'SPEEDFLEET_PEERS' }],
+      ports: [{ name: 'peer' }],
+    });
+  }
+});
+
+test("threads reach the server and grow the default memory, but not an author's own", () => {
+  const { args, resources } = containerOf(deploymentOf({ threads: 5 }));
+  assert.ok(args!.includes('--num-threads=5'));
+  assert.deepEqual(resources, { requests: { cpu: '100m', memory: '256Mi' }, limits: { memory: '640Mi' } });
+  const own = { requests: undefined, limits: { memory: '300Mi' } };
+  assert.deepEqual(containerOf(deploymentOf({ threads: 5, pod: { resources: own } })).resources, own);
+});
+
+test('the access lists and the quota on tests are flags, so that an image without them does not serve', () => {
+  const access = { allowedNetworks: ['10.0.0.0/8', '::/0'], deniedNetworks: ['10.1.0.0/16'] };
+  assert.partialDeepStrictEqual(containerOf(deploymentOf({ access, limits: { clientDailyTests: 9 } })).args, [
+    '--allowed-networks=10.0.0.0/8,::/0',
+    '--denied-networks=10.1.0.0/16',
+    '--client-daily-tests=9',
+  ]);
+});
+
+test('without iperf3 or a quota there are no peers', () => {
   const spec = { replicas: 3, protocols: { iperf3: { enabled: false } } };
   assert.equal(buildPeersService(serverWith(spec)), undefined);
   assert.doesNotMatch(JSON.stringify(containerOf(deploymentOf(spec))), /peer/i);
