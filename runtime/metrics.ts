@@ -83,6 +83,7 @@ export function createRegistry(
   busySeconds = (): number[] => [performance.eventLoopUtilization().active / 1000],
 ): Registry {
   const registry = new Registry();
+  const busy = { seconds: 0, before: [] as number[] };
   liveGauge(
     registry,
     {
@@ -100,9 +101,14 @@ export function createRegistry(
     registry,
     {
       name: 'speedfleet_event_loop_busy_seconds_total',
-      help: "Time in which the event loop was not waiting. Of a server, its threads' mean.",
+      help: 'Time in which the event loop was not waiting. With several threads, of the busiest between two scrapes.',
     },
-    () => [[{}, busySeconds().reduce((mean, seconds, _, all) => mean + seconds / all.length, 0)]],
+    () => {
+      const now = busySeconds();
+      busy.seconds += Math.max(...now.map((seconds, thread) => seconds - (busy.before[thread] ?? 0)));
+      busy.before = now;
+      return [[{}, busy.seconds]];
+    },
   );
   liveGauge(registry, { name: 'process_resident_memory_bytes', help: 'Resident memory.' }, () =>
     orNaN(() => process.memoryUsage.rss()),

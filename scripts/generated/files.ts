@@ -46,6 +46,6 @@ export function generatedFiles(): Record<string, string> {
       schedule: fieldTable(schedule?.spec),
       'schedule-status': fieldTable(schedule?.status),
     }),
-    ...page('docs/server.md', { settings: settingsTable() }),
+    ...page('docs/reference/settings.md', { settings: settingsTable() }),
   };
 }
