@@ -81,7 +81,10 @@ export class CountExchange {
       .dialled()
       .some(({ server = link.server, nonce }) => server === link.server && isSameToken(proof, proofFor(nonce, link)));
     if (!isProven) return;
-    this.#counts.collect();
-    this.#feeds.set(link, new ReportFeed(this.#counts.reports(), (frames, onSent) => link.send(frames, onSent)));
+    const feed = new ReportFeed((frames, onSent) => link.send(frames, onSent));
+    // The running tests first, which a new replica must spare from the moment that it is ready.
+    feed.addOwn(this.#counts.collect());
+    feed.addBacklog('all', this.#counts.reports());
+    this.#feeds.set(link, feed);
   }
 }

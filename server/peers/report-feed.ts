@@ -12,9 +12,8 @@ export class ReportFeed {
   readonly #backlog = new Map<string, Iterator<Report>>();
   #isSending = false;
 
-  constructor(all: Iterator<Report>, send: (frames: Frame[], onSent: () => void) => void) {
+  constructor(send: (frames: Frame[], onSent: () => void) => void) {
     this.#send = send;
-    this.addBacklog('all', all);
   }
 
   addOwn(reports: Report[]): void {

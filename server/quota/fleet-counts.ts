@@ -26,12 +26,13 @@ export class FleetCounts {
     this.#state = state;
   }
 
-  /** Takes in what this process has counted since the last call. */
-  collect(): void {
+  /** Takes in what this process has counted since the last call, and gives it. */
+  collect(): Report[] {
     this.#turnDay();
     const reports = takeOwnReports(this.#state, this.process);
     for (const report of reports) this.#merge(report);
     if (reports.length > 0) this.onOwnReports(reports);
+    return reports;
   }
 
   /** Takes in what another process has counted. */

@@ -14,7 +14,7 @@ export function takeOwnReports(state: AdmissionState, process: string): Report[]
     const reports = clients.changedRows().map((changed): Report => {
       const row = state.today(changed);
       row.isChanged = 0;
-      if (row.parts > 0) state.markChanged(row);
+      if (runsHere(row, nowMs)) state.markChanged(row);
       const test = {
         remainingMs: row.parts > 0 ? TEST_GAP_MS : Math.round(row.testUntilMs - nowMs),
         isOfManyRequests: row.isOfManyRequests === 1,

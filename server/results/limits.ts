@@ -17,6 +17,9 @@ export const MAX_LATENCY_MS = 600_000;
 /** In a router's shorter test, TCP's slow start takes over about a tenth of the rate. */
 export const SETTLED_AFTER = { ms: 2000, roundTrips: 100 };
 
+/** A longer silence in it is an outage, and not one lost packet. */
+export const STALLED_AFTER = { ms: 1000, roundTrips: 4 };
+
 /** Of each client. */
 export const RATES = {
   /** A test lasts about 10 s. The rest is room for people who share an address. */

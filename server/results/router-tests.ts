@@ -3,7 +3,7 @@ import type { WarningCode } from '../../client/measure/warnings.ts';
 import type { Direction } from '../transfer/labels.ts';
 import { MIN_MEASURED_BYTES } from '../limits.ts';
 import type { TransferSummary } from '../transfer/meter.ts';
-import { SETTLED_AFTER } from './limits.ts';
+import { SETTLED_AFTER, STALLED_AFTER } from './limits.ts';
 import type { Content } from './submission.ts';
 
 export interface RouterTest {
@@ -31,7 +31,8 @@ function add(totals: Totals, stream: TransferSummary): void {
   totals.toMs = Math.max(totals.toMs, stream.endedAtMs);
   totals.rttMs = Math.max(totals.rttMs, stream.rttMs ?? 0);
   totals.isSpoiled ||= stream.outcome === 'error' || stream.outcome === 'shutdown';
-  if (stream.outcome === 'timeout') totals.warnings.add('stalled');
+  const stallMs = Math.max(STALLED_AFTER.ms, STALLED_AFTER.roundTrips * (stream.rttMs ?? 0));
+  if (stream.outcome === 'timeout' || stream.longestStallMs >= stallMs) totals.warnings.add('stalled');
   if (stream.bottleneck) totals.warnings.add(stream.bottleneck);
 }
 

@@ -121,7 +121,7 @@ export class Threads {
       for (const [level, fields, message] of entries) log[level](fields, message);
     };
     let cause = 'it has ended';
-    worker.on('error', (error) => {
+    worker.on('error', (error: Error) => {
       cause = causeOf(error);
       log.warn({ thread: workerData.thread, stack: error.stack }, 'a thread has failed');
     });

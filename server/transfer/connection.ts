@@ -101,6 +101,12 @@ export class Connection implements Flow {
   /** One of a row of requests begins. Each may run for the greatest age, so a kept connection's past cuts no test. */
   beginRequest(): void {
     this.#requestAtMs = performance.now();
+    this.#progress.longestStallMs = 0;
+  }
+
+  /** The longest time in which no byte moved, since the latest request began. */
+  get longestStallMs(): number {
+    return this.#progress.longestStallMs;
   }
 
   /** Every request so far is answered, as far as writing goes. */

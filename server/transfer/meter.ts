@@ -30,6 +30,7 @@ export interface TransferSummary {
   /** By a clock that all threads share. */
   endedAtMs: number;
   rttMs: number | undefined;
+  longestStallMs: number;
   bottleneck: Bottleneck | undefined;
 }
 
@@ -102,7 +103,16 @@ export class Transfer {
       },
       'transfer',
     );
-    this.onFinished?.({ outcome, bytes, durationMs, endedAtMs: performance.timeOrigin + nowMs, rttMs, bottleneck });
+    const { longestStallMs } = this.connection;
+    this.onFinished?.({
+      longestStallMs,
+      outcome,
+      bytes,
+      durationMs,
+      endedAtMs: performance.timeOrigin + nowMs,
+      rttMs,
+      bottleneck,
+    });
   }
 }
 

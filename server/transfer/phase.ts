@@ -29,8 +29,10 @@ export type Deadlines = Pick<Settings, 'connection_timeout_ms' | 'old_socket_kil
 
 export function isOverdue(phase: Phase, progress: Progress, timeoutMs: number, nowMs: number): boolean {
   if (phase.kind === 'refused') return nowMs - phase.sinceMs >= REFUSAL_DEADLINE_MS;
-  if (phase.kind === 'supervised' || timeoutMs === 0) return false;
-  if (progress.stalledForMs(nowMs) >= timeoutMs) return true;
+  if (phase.kind === 'supervised') return false;
+  const stalledForMs = progress.stalledForMs(nowMs);
+  if (timeoutMs === 0) return false;
+  if (stalledForMs >= timeoutMs) return true;
   switch (phase.kind) {
     case 'awaiting':
     case 'idle':

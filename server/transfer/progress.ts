@@ -1,6 +1,8 @@
 /** How a connection's bytes have moved since its phase began, as far as the looks at it have seen. */
 export class Progress {
   readonly #source: { movedBytes(): number };
+  /** The longest that `stalledForMs` has seen, since its owner last set this to 0. */
+  longestStallMs = 0;
   #bytes = 0;
   #movedAtMs: number;
   #window: { startMs: number; startBytes: number } | undefined;
@@ -19,6 +21,7 @@ export class Progress {
   stalledForMs(nowMs: number): number {
     const bytes = this.#source.movedBytes();
     if (bytes !== this.#bytes) [this.#bytes, this.#movedAtMs] = [bytes, nowMs];
+    this.longestStallMs = Math.max(this.longestStallMs, nowMs - this.#movedAtMs);
     return nowMs - this.#movedAtMs;
   }
 

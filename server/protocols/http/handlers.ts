@@ -61,7 +61,9 @@ export function sendBytes(
     forMs,
     onSent() {
       exchange.onEnd = undefined;
-      exchange.session.completeOnDelivery(transfer);
+      // Until then the client's test goes on.
+      const endPart = party.client ? context.admission.tests.begin(party.client.key) : () => {};
+      exchange.session.completeOnDelivery(transfer, endPart);
       wire.end();
     },
   });

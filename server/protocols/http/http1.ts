@@ -1,6 +1,7 @@
 /** HTTP/1.1 on a connection that the gate accepted. Requests are carried out one at a time, in their order. */
 import type { ServerContext } from '../../context.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
+import type { Outcome } from '../../transfer/labels.ts';
 import { Body } from './body.ts';
 import type { BodyReader, Dispatcher, Headers, Wire } from './exchange.ts';
 import { RequestFraming, type FramingListener } from './framing.ts';
@@ -107,7 +108,7 @@ class Http1Connection implements FramingListener {
   readonly #arrivals: Arrival[] = [];
   /** The request whose body is not whole yet. */
   #arriving: Http1Wire | undefined;
-  #endRequest: (() => void) | undefined;
+  #endRequest: ((outcome: Outcome) => void) | undefined;
   #strayBytes = 0;
 
   constructor(context: ServerContext, session: HttpSession, dispatcher: Dispatcher) {
@@ -157,7 +158,7 @@ class Http1Connection implements FramingListener {
     const wire = this.#arriving;
     if (wire?.hasAnswered) return wire.closeAfter();
     if (wire) this.#arrivals.pop();
-    if (wire && this.#arrivals.length === 0) this.#endRequest?.();
+    if (wire && this.#arrivals.length === 0) this.#endRequest?.('error');
     this.#enqueue({ kind: 'fault', status });
   }
 
@@ -166,8 +167,13 @@ class Http1Connection implements FramingListener {
     const { connection } = this.#session;
     // Nothing is read any more, so a reset would show only to a write.
     connection.mayMissReset = true;
-    if (this.#arriving && !this.#arriving.hasAnswered) connection.stream.destroy();
-    else if (this.#arrivals.length === 0) this.#session.endWhenDelivered();
+    const last = this.#arrivals.at(-1);
+    if (last?.kind === 'request' && last.wire === this.#arriving && !last.wire.hasAnswered) {
+      // It will never be whole. If it has begun, that is how a timed upload ends.
+      this.#arrivals.pop();
+      if (this.#arrivals.length === 0) this.#endRequest?.('client_closed');
+    }
+    if (this.#arrivals.length === 0) this.#session.endWhenDelivered();
   }
 
   #enqueue(arrival: Arrival): void {
@@ -184,7 +190,7 @@ class Http1Connection implements FramingListener {
       return void stream.pause().end(formatHead(arrival.status, { connection: 'close', 'content-length': 0 }));
     }
     const [{ wire }, running] = [arrival, session.begin()];
-    this.#endRequest = () => session.end(running, 'error');
+    this.#endRequest = (outcome) => session.end(running, outcome);
     if ((wire.expectation ?? '100-continue') === '100-continue') return this.#dispatcher.serve(session, running, wire);
     wire.ignoreBody();
     wire.writeHead(417, { 'content-length': 0 });
@@ -195,7 +201,7 @@ class Http1Connection implements FramingListener {
     const { stream } = this.#session.connection;
     const [first] = this.#arrivals;
     if (first?.kind !== 'request' || first.wire !== wire) return;
-    this.#endRequest?.();
+    this.#endRequest?.('client_closed');
     if (wire.isLast) {
       this.#framing.stop();
       return this.#session.endWhenDelivered();

@@ -16,7 +16,7 @@ export class HttpSession implements Session {
   readonly #running = new Set<Running>();
   readonly #onClosed: (session: HttpSession) => void;
   /** Downloads that are written, by how many of the connection's bytes the client must have for each to be whole. */
-  readonly #undelivered = new Map<Transfer, number>();
+  readonly #undelivered = new Map<Transfer, { bytes: number; onOver: () => void }>();
   #deliveryTimer: NodeJS.Timeout | undefined;
   #isClosing = false;
   #endsWhenDelivered = false;
@@ -62,8 +62,8 @@ export class HttpSession implements Session {
   }
 
   /** A download is completed only once the client has it, which on a slow link is long after its last write. */
-  completeOnDelivery(transfer: Transfer): void {
-    this.#undelivered.set(transfer, this.connection.writtenBytes());
+  completeOnDelivery(transfer: Transfer, onOver: () => void): void {
+    this.#undelivered.set(transfer, { bytes: this.connection.writtenBytes(), onOver });
     this.#awaitDelivery(DELIVERY_POLL_MS.first);
   }
 
@@ -81,11 +81,16 @@ export class HttpSession implements Session {
     else this.#closeIfIdle();
   }
 
-  /** Ends the server's side. If the client has ended its own, that closes the socket, so downloads must arrive first. */
+  /** Ends the server's side. The socket closes by itself once both sides have ended, so downloads must arrive before that. */
   endWhenDelivered(): void {
     const { stream } = this.connection;
-    this.#endsWhenDelivered = stream.readableEnded && this.#undelivered.size > 0;
-    if (!this.#endsWhenDelivered) stream.end();
+    const wasWaiting = this.#endsWhenDelivered;
+    this.#endsWhenDelivered = this.#undelivered.size > 0;
+    if (!(this.#endsWhenDelivered && stream.readableEnded)) stream.end();
+    // While nothing is read, the client's end stays unseen, and so would its reset.
+    this.connection.mayMissReset ||= this.#endsWhenDelivered;
+    if (this.#endsWhenDelivered) stream.pause();
+    else if (wasWaiting) stream.resume();
   }
 
   onClose(outcome: Outcome): void {
@@ -94,23 +99,31 @@ export class HttpSession implements Session {
     for (const running of this.#running) this.end(running, outcome === 'completed' ? 'client_closed' : outcome);
     clearTimeout(this.#deliveryTimer);
     this.#finishDelivered();
-    for (const transfer of this.#undelivered.keys()) transfer.finish(outcome);
+    for (const transfer of this.#undelivered.keys()) this.#finish(transfer, outcome);
     this.#onClosed(this);
   }
 
   #finishDelivered(): void {
-    for (const [transfer, bytes] of this.#undelivered) {
+    for (const [transfer, { bytes }] of this.#undelivered) {
       if (!this.connection.hasDelivered(bytes)) return;
-      this.#undelivered.delete(transfer);
-      transfer.finish('completed');
+      this.#finish(transfer, 'completed');
     }
+  }
+
+  #finish(transfer: Transfer, outcome: Outcome): void {
+    const { onOver } = this.#undelivered.get(transfer) ?? {};
+    this.#undelivered.delete(transfer);
+    transfer.finish(outcome);
+    onOver?.();
   }
 
   #awaitDelivery(waitMs: number): void {
     clearTimeout(this.#deliveryTimer);
     this.#finishDelivered();
     if (this.#undelivered.size === 0) return void (this.#endsWhenDelivered && this.endWhenDelivered());
-    this.#deliveryTimer = setTimeout(() => this.#awaitDelivery(Math.min(DELIVERY_POLL_MS.most, waitMs * 1.5)), waitMs);
+    const isTimed = [...this.#undelivered.keys()].some(({ onFinished }) => onFinished);
+    const nextMs = Math.min(isTimed ? DELIVERY_POLL_MS.mostIfTimed : DELIVERY_POLL_MS.most, waitMs * 1.5);
+    this.#deliveryTimer = setTimeout(() => this.#awaitDelivery(nextMs), waitMs);
   }
 
   #closeIfIdle(): void {

@@ -3,15 +3,7 @@ import { causeOf } from '../../../runtime/errors.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Pages } from '../../web/page.ts';
 import { admitRequest, describeRefusal } from '../http/admit.ts';
-import {
-  answer,
-  splitTarget,
-  type Dispatcher,
-  type Exchange,
-  type Headers,
-  type Route,
-  type Wire,
-} from '../http/exchange.ts';
+import { answer, splitTarget, type Dispatcher, type Exchange, type Headers, type Wire } from '../http/exchange.ts';
 import type { RequestHead } from '../http/request-head.ts';
 import type { HttpSession, Running } from '../http/session.ts';
 import { serveWebSocket } from '../websocket/upgrade.ts';
@@ -73,7 +65,11 @@ export class Router implements Dispatcher {
     const { path, query } = target;
     const route = this.#routes.get(path) ?? findFile(path) ?? findOoklaImage(path);
     const isGet = wire.method === 'GET' || wire.method === 'HEAD';
-    const handler = route?.[isGet ? 'GET' : (wire.method as keyof Route)];
+    const handler = isGet
+      ? route?.GET
+      : wire.method === 'POST' || wire.method === 'PUT'
+        ? route?.[wire.method]
+        : undefined;
     if (connection.refusal) wire.closeAfter();
 
     // These are open to a refused client too, or its browser could not show it the refusal.

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Socket } from 'node:net';
-import { test, type TestContext } from 'node:test';
+import { test } from 'node:test';
 import { MIB } from '../../../runtime/values.ts';
 import { dayOf } from '../../../server/admission/day.ts';
 import { encodeFrame, FrameParser, VERSION, type Frame } from '../../../server/peers/frames.ts';
@@ -67,6 +67,22 @@ test(
     assert.equal((await exchange(t, third, '1??', { localAddress: '127.0.0.2' })).ending, 'FIN');
   },
 );
+
+test('a new replica spares a running test from the moment that it is ready', async (t) => {
+  const ports = await freePorts(2);
+  const start = (at: number) =>
+    startTestServer(t, { ...QUOTA, peers: ports.map(peerAt), peer_port: ports[at], peer_wait_s: 600 });
+  const { admission } = (await start(0)).context;
+  const client = admission.admit('192.0.2.1') as { key: string };
+  admission.tests.begin(client.key, { isOfManyRequests: true });
+  admission.charge(client, QUOTA.daily_bytes);
+  const { context } = await start(1);
+  await waitFor('readiness', () => context.peers!.whyNotReady() === undefined);
+  assert.deepEqual(
+    [context.admission.admit('192.0.2.1'), context.admission.admit('192.0.2.2')],
+    [client, 'daily_bytes'],
+  );
+});
 
 test('a newcomer gets a full table, which is more than a link may leave unsent', async (t) => {
   const ports = await freePorts(2);

@@ -1,10 +1,14 @@
 /** Whole conversations over a socket, beside a `node:http` server with the same two routes, and by RFC 9112. */
 import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { Socket, type AddressInfo } from 'node:net';
 import { test, type TestContext } from 'node:test';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import type { Endpoint } from '../../../../runtime/address.ts';
+import { Body } from '../../../../server/protocols/http/body.ts';
 import { fc } from '../../../support/fuzz.ts';
 import { LOOPBACK } from '../../../support/loopback.ts';
 import { exchange, openRaw } from '../../../support/raw-client.ts';
@@ -166,4 +170,29 @@ test('a WebSocket of another version is told ours', async (t) => {
   const { ask } = await start(t);
   const answer = await ask(ndt7Head('download').replace('Version: 13', 'Version: 8'));
   assert.match(answer, /^HTTP\/1.1 400 [^]*\r\nsec-websocket-version: 13\r\n/);
+});
+
+test('a half-close in the middle of a later request cuts no answer before it', async (t) => {
+  const { http } = await start(t);
+  const texts = [httpHead('GET /__down?bytes=20000000'), `${httpHead('POST /__up', 'Content-Length: 9')}part`];
+  assert.deepEqual(
+    await converse(
+      t,
+      http,
+      texts.map((text) => ({ text, isHead: false })),
+    ),
+    [[200, 20e6]],
+  );
+});
+
+test('a body that waits for its turn is held whole, in no more memory than its bytes allow', async (t) => {
+  setFlagsFromString('--expose-gc');
+  const gc = runInNewContext('gc');
+  const heapBytes = () => (gc(), process.memoryUsage().heapUsed);
+  const [beforeBytes, body, sent] = [heapBytes(), new Body(new Socket()), randomBytes(65_000)];
+  for (let at = 0; at < sent.length; at++) body.onBytes(1, sent, at);
+  assert.ok(heapBytes() - beforeBytes < 1e6);
+  const onBytes = t.mock.fn((count: number, source: Buffer, at: number) => source.subarray(at, at + count));
+  body.read({ onBytes, onEnd() {} });
+  assert.deepEqual(onBytes.mock.calls[0]!.result, sent);
 });

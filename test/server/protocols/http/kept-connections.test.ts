@@ -40,15 +40,15 @@ for (const limit of ['max_sockets_per_client', 'max_sockets']) {
 }
 
 /** A download whose last bytes are written, and wait in the kernel for a client that does not read. */
-async function startTail(t: TestContext) {
-  const started = await start(t, { connection_timeout_ms: 30_000 });
+async function startTail(t: TestContext, settings: Partial<Settings> = {}, ...fields: string[]) {
+  const started = await start(t, { connection_timeout_ms: 30_000, ...settings });
   const client = await started.open('/api/ping');
   const { socket, connection } = client;
   // The server's kernel then takes all of it at once, as it would the last of a large one.
   started.server.context.kernel!.setOption(connection.socket, 'notSentLowWaterBytes', 1 << 30);
   started.server.context.kernel!.setOption(connection.socket, 'sendBufferBytes', 1 << 20);
   started.server.context.kernel!.setOption(socket, 'receiveBufferBytes', 32_768);
-  socket.pause().write(httpHead('GET /api/download?bytes=300000'));
+  socket.pause().write(httpHead('GET /api/download?bytes=300000', ...fields));
   await waitFor('the last write', () => connection.writtenBytes() > 300_000 && connection.socket.writableLength === 0);
   await waitFor('the request to be over', () => started.server.context.admission.idle.size === 1);
   return { ...started, ...client };
@@ -64,6 +64,25 @@ test("a download's tail outlasts the deadline for the next request, and is compl
   assert.deepEqual([connection.socket.destroyed, await count('completed')], [false, 0]);
   socket.resume();
   await waitFor('completion', async () => (await count('completed')) === 1);
+});
+
+test("a download that is still arriving keeps its client's test running, so that it counts once", async (t) => {
+  const { server, socket, count } = await startTail(t, { client_daily_tests: 1 });
+  const laterMs = Date.now() + 10_000;
+  t.mock.method(Date, 'now', () => laterMs);
+  socket.resume();
+  await waitFor('completion', async () => (await count('completed')) === 1);
+  assert.equal((await fetch(`http://${server.host}:${server.ports.http}/api/ping`)).status, 200);
+});
+
+test("a client that ends its side after the server's still gets all, and all is counted", async (t) => {
+  const { server, socket, connection, count } = await startTail(t, {}, 'Connection: close');
+  await waitFor("the server's end", () => connection.socket.writableFinished);
+  socket.end();
+  await waitFor("the client's end to arrive", () => connection.tcpInfo()!.bytesReceived > connection.socket.bytesRead);
+  socket.resume();
+  await waitFor('the close', () => server.context.connections.size === 0);
+  assert.deepEqual([await count('completed'), await server.metric('speedfleet_transferred_bytes_total')], [1, 300_000]);
 });
 
 test('a tail that is never read times out, and only what arrived is counted', async (t) => {

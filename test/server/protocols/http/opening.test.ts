@@ -35,3 +35,13 @@ test('HTTP/2 without TLS carries many transfers at once, and a reset frees its s
   session.destroy();
   await waitFor('the slot to be free', () => server.context.admission.open === 0);
 });
+
+test('a method of HTTP/2 may be any word, and one that no route has gets 405', async (t) => {
+  const server = await startTestServer(t);
+  const session = connect(`http://${server.host}:${server.ports.http}`).on('error', () => {});
+  t.after(() => session.destroy());
+  for (const method of ['valueOf', '__proto__', 'constructor', 'get']) {
+    const [head] = await once(session.request({ ':path': '/files/1', ':method': method }).end(), 'response');
+    assert.equal(head[':status'], 405, method);
+  }
+});

@@ -138,6 +138,20 @@ test("a router's streams on several threads are stored as one result under its r
   );
 });
 
+test('a timed upload that fell silent before its router closed is stored as stalled', async (t) => {
+  const database = newFile(t);
+  const { http, context, metric } = await start(t, { results_database: database });
+  const { socket } = await openRaw(t, http);
+  socket.write(bytesOf(httpHead('PUT /files/x?ref=r', 'Content-Length: 9999999999'), Buffer.alloc(1e6)));
+  await waitFor(
+    'a silence',
+    () => context.admission.bytesToday === 1e6 && [...context.connections.all()][0]!.longestStallMs > 1000,
+  );
+  socket.end();
+  await waitFor('the result', async () => (await metric('speedfleet_results_saves_total')) === 1);
+  assert.partialDeepStrictEqual(await exported(database), [{ warnings: ['stalled'] }]);
+});
+
 test("a router's rate is all its bytes over all its time, with a warning wherever that may be low", () => {
   const test = { address: '192.0.2.1', reference: 'r', direction: 'download' } as const;
   const resultOf = (change: object, hasPeers = false) => {
@@ -148,6 +162,7 @@ test("a router's rate is all its bytes over all its time, with a warning whereve
       durationMs: 8000,
       endedAtMs: 8000,
       rttMs: 10,
+      longestStallMs: 0,
       bottleneck: undefined,
     } as const;
     for (let count = 0; count < 2; count++) tests.beginStream(test);
