@@ -1,4 +1,7 @@
-/** What 50 fast downloads from the same thread do to the result of a client on a 20 Mbit/s link. */
+/**
+ * What 50 fast downloads from the same thread do to the result of a client on a 20 Mbit/s link. The kernel answers the
+ * ping, which so shows the link's own queue: the rest of the loaded latency is the server's.
+ */
 import { join } from 'node:path';
 import { DIRECTIONS } from '../client/measure/transport.ts';
 import { Failure } from '../runtime/errors.ts';
@@ -21,8 +24,8 @@ export const crowd: Benchmark = async function* ({ dir, serverCore, clientCore }
       const readings = DIRECTIONS.map((direction) => trial[direction]);
       yield {
         name: `${client} beside ${STREAMS} downloads`,
-        value: Math.max(...readings.map(({ loadedMs }) => loadedMs)),
-        unit: 'ms loaded',
+        value: Math.max(...readings.map(({ loadedMs, pingMs }) => loadedMs - pingMs)),
+        unit: 'ms over ping',
         target: { below: 15 },
         detail: readings
           .map(

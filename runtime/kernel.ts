@@ -84,10 +84,13 @@ async function checkCounts(tcpInfo: Kernel['tcpInfo']): Promise<boolean> {
   }
 }
 
-let countsBytes: Promise<boolean> | undefined;
+let checked: Promise<boolean> | undefined;
 
-/** Gives the kernel's calls, or tells `onMissing` why there are none. */
-export async function loadKernel(onMissing?: (reason: string) => void): Promise<Kernel | undefined> {
+/** Gives the kernel's calls, or tells `onMissing` why there are none. `countsBytes` is for when another thread has found that out. */
+export async function loadKernel(
+  onMissing?: (reason: string) => void,
+  countsBytes?: boolean,
+): Promise<Kernel | undefined> {
   try {
     if (process.platform !== 'linux' || endianness() !== 'LE') throw new Error('this is not little-endian Linux');
     const libc = (await import('koffi')).default.load(null);
@@ -103,7 +106,7 @@ export async function loadKernel(onMissing?: (reason: string) => void): Promise<
       const failed = get(descriptorOf(socket) ?? -1, IPPROTO_TCP, TCP_INFO, raw, word) !== 0;
       return failed ? undefined : parseTcpInfo(raw, word[0]);
     };
-    const counts = await (countsBytes ??= checkCounts(tcpInfo));
+    const counts = countsBytes ?? (await (checked ??= checkCounts(tcpInfo)));
     return {
       countsBytes: counts,
       tcpInfo: counts ? tcpInfo : () => undefined,

@@ -83,8 +83,10 @@ export const canShareReadsLater = (): boolean => (readKeys ??= findReadKeys()) !
  * go on.
  */
 export function shareReads(stream: Duplex, buffer: Buffer, onBytes: (bytes: Buffer) => void): boolean {
-  const keys = ['_handle', ...Object.getOwnPropertySymbols(stream).filter((key) => key.description === 'kHandle')];
-  const handle = keys.map((key) => Reflect.get(stream, key) as Handle | undefined).find(Boolean);
+  const keyOfHttp2 = (): symbol | undefined =>
+    Object.getOwnPropertySymbols(stream).find((key) => key.description === 'kHandle');
+  const handle = (Reflect.get(stream, '_handle') ?? Reflect.get(stream, keyOfHttp2() ?? '_handle')) as
+    Handle | undefined;
   if (!canShareReadsLater() || !readKeys || typeof handle?.useUserBuffer !== 'function') return false;
   Reflect.set(stream, readKeys.buffer, buffer);
   Reflect.set(stream, readKeys.nextBuffer, null);

@@ -100,8 +100,8 @@ export const THREAD_MEMORY_BYTES = { first: 256 * MIB, further: 32 * MIB };
 /** What V8's young heap may grow to under load. With less, connections outlive it, and a TLS handshake costs a fifth more. */
 export const YOUNG_HEAP_BYTES = 16 * MIB;
 
-/** Of a worker, which would keep more than that for good after its start. V8 counts three halves where two are used. */
-export const WORKER_HEAP = { maxYoungGenerationSizeMb: 6 };
+/** A worker's is the least that V8 takes, since it would fill more at its start and keep that. */
+export const WORKER_HEAP = { maxYoungGenerationSizeMb: 3 };
 
 /** Calls from one thread to another that wait for their answer, and for how long: a worker's start on a busy machine. */
 export const [MAX_THREAD_CALLS, THREAD_ANSWER_MS] = [4096, 60_000];

@@ -10,7 +10,7 @@ import { relayLog } from './log-relay.ts';
 import { PayloadThread } from './payload-thread.ts';
 import type { MainCalls, WorkerCalls, WorkerSetup } from './workers.ts';
 
-const [port, { thread, ...setup }] = [parentPort!, workerData as WorkerSetup];
+const [port, { thread, countsBytes, ...setup }] = [parentPort!, workerData as WorkerSetup];
 const main = new Caller<MainCalls>(port, MAX_THREAD_CALLS);
 const log = relayLog(setup.settings.debug, (entries) => main.call('writeLog', THREAD_ANSWER_MS, entries));
 
@@ -27,7 +27,7 @@ const results: ResultsService = {
 
 const context = createContext(setup, thread, {
   log,
-  kernel: await loadKernel(),
+  kernel: await loadKernel(undefined, countsBytes),
   peers: undefined,
   results: setup.settings.results_database === 'off' ? undefined : results,
 });

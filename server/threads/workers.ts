@@ -9,7 +9,7 @@ import type { ResultsService } from '../results/results.ts';
 import type { LogEntry } from './log-relay.ts';
 import type { Handover, ThreadControl } from './payload-thread.ts';
 
-export type WorkerSetup = SharedSetup & { thread: number };
+export type WorkerSetup = SharedSetup & { thread: number; countsBytes: boolean | undefined };
 export type WorkerCalls = ThreadControl & { flushLog(): void };
 export type MainCalls = ResultsService & { writeLog(entries: LogEntry[]): void; onReady(): void };
 
@@ -46,7 +46,7 @@ export class Threads {
   /** Until this is done, the main thread keeps every connection. */
   async start(setup: SharedSetup, certificate: Certificate | undefined): Promise<void> {
     const starting = Array.from({ length: setup.threads - 1 }, (_, at) =>
-      this.#startWorker({ ...setup, thread: at + 1 }),
+      this.#startWorker({ ...setup, thread: at + 1, countsBytes: this.#context.kernel?.countsBytes }),
     );
     this.#workers = await Promise.race([this.failure, Promise.all(starting)]);
     if (certificate) for (const { caller } of this.#workers) caller.notify('useCertificate', certificate);

@@ -1,7 +1,7 @@
 /** TLS beside plain HTTP on one port. Loaded only when there is a certificate. */
 import type { Socket } from 'node:net';
 import { createServer, type Server } from 'node:tls';
-import { canShareReadsLater, shareReads } from '../../../runtime/socket-internals.ts';
+import { canShareReadsLater, descriptorOf, shareReads } from '../../../runtime/socket-internals.ts';
 import type { Certificate } from '../../certificate.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Dispatcher } from './exchange.ts';
@@ -10,18 +10,19 @@ import { serveHttp2 } from './http2.ts';
 import type { HttpSession } from './session.ts';
 
 /** The same for a socket and for the TLS layer over it, which Node gives no public way to pair. */
-const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
+const pairKeyOf = (socket: Socket): number | string =>
+  descriptorOf(socket) ?? `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
 
 export class Tls {
   readonly #server: Server;
-  readonly #byEnds = new Map<string, HttpSession>();
+  readonly #byPairKey = new Map<number | string, HttpSession>();
 
   constructor(context: ServerContext, dispatcher: Dispatcher) {
     const { log, readBuffer } = context;
     if (!canShareReadsLater()) log.warn('this Node cannot read TLS into a shared buffer, so HTTPS uploads are slower');
     this.#server = createServer({ ALPNProtocols: ['h2', 'http/1.1'] }, (stream) => {
       stream.on('error', () => stream.destroy());
-      const session = this.#byEnds.get(endsOf(stream));
+      const session = this.#byPairKey.get(pairKeyOf(stream));
       if (!session) return void stream.destroy();
       session.connection.stream = stream;
       session.connection.mayMissReset = true;
@@ -40,9 +41,9 @@ export class Tls {
   /** The socket is paused, with the handshake's first bytes put back. */
   serve(session: HttpSession): void {
     const { socket } = session.connection;
-    const ends = endsOf(socket);
-    this.#byEnds.set(ends, session);
-    socket.once('close', () => this.#byEnds.get(ends) === session && this.#byEnds.delete(ends));
+    const key = pairKeyOf(socket);
+    this.#byPairKey.set(key, session);
+    socket.once('close', () => this.#byPairKey.get(key) === session && this.#byPairKey.delete(key));
     this.#server.emit('connection', socket);
   }
 }
