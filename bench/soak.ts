@@ -9,10 +9,11 @@ import { MIB } from '../runtime/values.ts';
 import { MAX_REMEMBERED_CLIENTS } from '../server/limits.ts';
 import { LOOPBACK } from '../test/support/loopback.ts';
 import { median } from './compare.ts';
+import { runLoad } from './load.ts';
 import { createMemoryCap } from './memory-cap.ts';
 import type { Benchmark, Result } from './result.ts';
 import { startSpeedfleet, type BenchServer } from './servers.ts';
-import { runTool, type Workbench } from './workbench.ts';
+import { onBothCores, runTool, type Workbench } from './workbench.ts';
 
 const CONNECTIONS = 1_000_000;
 const CAP_MIB = 256;
@@ -76,6 +77,8 @@ function none(name: string, value: number, detail: string): Result {
 }
 
 async function* measure(workbench: Workbench, server: BenchServer, connections: number): AsyncIterable<Result> {
+  // At a thread's first connection, libuv opens a spare descriptor for good.
+  await runLoad(workbench, server, { mode: 'idle', streams: 2, seconds: 1 });
   const before = await countOpen(server);
   const startedAtMs = performance.now();
   const running = generate(workbench, server, connections);
@@ -110,7 +113,7 @@ export const soak: Benchmark = async function* (workbench) {
   runTool('cc', ['-O2', '-pthread', '-o', join(workbench.dir, 'soak'), 'bench/soak.c']);
   const cap = createMemoryCap(CAP_MIB * MIB);
   try {
-    const server = await startSpeedfleet(workbench, FLAGS, 'mmg', cap.launcher);
+    const server = await startSpeedfleet(onBothCores(workbench), [...FLAGS, '--num-threads=2'], 'mmg', cap.launcher);
     try {
       yield* measure(workbench, server, connections);
     } finally {
