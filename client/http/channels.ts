@@ -21,6 +21,8 @@ const MAX_BUFFERED_BYTES = 8 * 1024 * KIB;
  * stays far ahead, so on an ordinary line that takes up to half of this.
  */
 const DRAIN_MS = 3000;
+/** How long a transfer that is stopped waits for its handshake. A browser reports one that is cut short as a failure. */
+const OPENING_MS = 1000;
 
 /**
  * A browser whose developer tools or automation are attached copies each message for them, and then tops out at a few
@@ -139,6 +141,7 @@ export function transferOverChannel(web: Web, plan: ChannelPlan): Promise<'unope
       onOpen() {
         isOpen = true;
         plan.onOpen();
+        if (signal.aborted) return end();
         if (direction === 'download') return;
         listener.onBytes(0);
         uploader = new Uploader(channel, plan);
@@ -151,7 +154,11 @@ export function transferOverChannel(web: Web, plan: ChannelPlan): Promise<'unope
       },
       onClose: end,
     });
-    const onAbort = (): void => (uploader?.isDrained === false ? void sleep(DRAIN_MS, over.signal).then(end) : end());
+    const onAbort = (): void => {
+      if (uploader?.isDrained === false) void sleep(DRAIN_MS, over.signal).then(end);
+      else if (!isOpen && web.hasFewConnections) void sleep(OPENING_MS, over.signal).then(end);
+      else end();
+    };
     signal.addEventListener('abort', onAbort, { signal: over.signal });
   });
 }
