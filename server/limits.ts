@@ -94,6 +94,9 @@ export const CERTIFICATE_POLL_MS = 2000;
 /** Enough for HTTPS at 100 Gbit/s. */
 export const MAX_AUTO_THREADS = 8;
 
+/** Of the limit on open files. A thread holds some itself, which under a low limit would leave none for tests. */
+export const DESCRIPTORS_PER_AUTO_THREAD = 128;
+
 /** What a server needs when it is full, its sockets' buffers included, and what each further thread adds to that. */
 export const THREAD_MEMORY_BYTES = { first: 256 * MIB, further: 32 * MIB };
 

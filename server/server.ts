@@ -11,7 +11,7 @@ import type { StopSignals } from '../runtime/shutdown.ts';
 import { canWatchDestroy } from '../runtime/socket-internals.ts';
 import { pause } from '../runtime/time.ts';
 import { readVersion } from '../runtime/version.ts';
-import { budgetDescriptors, readDescriptorLimit } from './admission/descriptors.ts';
+import { budgetDescriptors } from './admission/descriptors.ts';
 import { hasQuota } from './admission/refusals.ts';
 import type { CertificateWatcher } from './certificate.ts';
 import { checkSettings } from './check-settings.ts';
@@ -99,11 +99,7 @@ async function fitToMachine(
   const mayHandOver = kernel !== undefined && accept !== acceptWithDataEvents;
   const hasOnlyIperf3 = wanted.port === 'off' && wanted.http_port === 'off';
   const threads = mayHandOver && !hasOnlyIperf3 ? countThreads(wanted.num_threads, machine) : 1;
-  const { maxSockets, maxBeingRefused, warning } = budgetDescriptors(
-    wanted.max_sockets,
-    readDescriptorLimit(),
-    threads,
-  );
+  const { maxSockets, maxBeingRefused, warning } = budgetDescriptors(wanted.max_sockets, machine.descriptors, threads);
   if (warning) log.warn(warning);
   return { settings: { ...wanted, max_sockets: maxSockets }, threads, kernel, accept, maxBeingRefused };
 }

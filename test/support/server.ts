@@ -15,7 +15,7 @@ export interface TestServer extends RunningServer {
   metric(name: string, labels?: Labels): Promise<number>;
 }
 
-const ANY_NUMBER_OF_THREADS = { cores: Infinity, memoryBytes: Infinity };
+const ANY_NUMBER_OF_THREADS = { cores: Infinity, memoryBytes: Infinity, descriptors: Infinity };
 
 /**
  * The real server in this process, on loopback and free ports, until the test ends. It has one thread unless it is

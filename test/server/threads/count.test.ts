@@ -23,11 +23,16 @@ test('auto is the whole cores, at most 8 and what the memory holds; a number is 
   for (const [text, cores, mebibytes, expected] of cases) {
     const wanted = SETTINGS.num_threads.parse(text);
     assert.equal(
-      countThreads(wanted, { cores, memoryBytes: mebibytes * MIB }),
+      countThreads(wanted, { cores, memoryBytes: mebibytes * MIB, descriptors: Infinity }),
       expected,
       `${text} ${cores} ${mebibytes}`,
     );
   }
+});
+
+test('auto leaves a low limit on open files to the tests', () => {
+  const under = (descriptors: number) => countThreads('auto', { cores: 64, memoryBytes: Infinity, descriptors });
+  assert.deepEqual([64, 128, 256, 1024].map(under), [1, 1, 2, 8]);
 });
 
 test('a CPU limit is read from either version of cgroups', (t) => {
