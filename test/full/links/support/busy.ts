@@ -1,4 +1,6 @@
-/** Loaded into a server with `--import`. Each SIGUSR2 starts or stops work that leaves its event loop no rest. */
+/** Loaded into each thread of a server. Each SIGUSR2 starts or stops work that leaves their event loops no rest. */
+import { BroadcastChannel } from 'node:worker_threads';
+
 const TURN_MS = 150;
 let isBusy = false;
 
@@ -9,7 +11,15 @@ function work(): void {
   setImmediate(work);
 }
 
-process.on('SIGUSR2', () => {
+function toggle(): void {
   isBusy = !isBusy;
   setImmediate(work);
+}
+
+// Only the main thread gets signals.
+const threads = new BroadcastChannel('busy').unref();
+threads.onmessage = toggle;
+process.on('SIGUSR2', () => {
+  threads.postMessage(null);
+  toggle();
 });

@@ -1,6 +1,5 @@
 /** Three replicas of one server behind HAProxy, all on the server's side of a link. */
 import type { ChildProcess } from 'node:child_process';
-import { join } from 'node:path';
 import { readMetric, type Labels } from '../../../support/metrics.ts';
 import { waitFor } from '../../../support/wait.ts';
 import { CpuGroup } from './cpu-group.ts';
@@ -56,7 +55,7 @@ function buildBalancerConfig(): string {
 export interface Replica {
   address: string;
   cpu: CpuGroup;
-  /** Runs `work` while the replica's event loop has no time to spare. */
+  /** Runs `work` while the replica's event loops have no time to spare. */
   whileSaturated<T>(work: () => Promise<T>): Promise<T>;
 }
 
@@ -115,7 +114,7 @@ export class Fleet {
   async #startReplica(address: string): Promise<void> {
     const cpu = new CpuGroup();
     this.#groups.push(cpu);
-    const node = [process.execPath, '--import', join(import.meta.dirname, 'busy.ts')];
+    const node = ['env', `NODE_OPTIONS=--import=${import.meta.resolve('./busy.ts')}`, process.execPath];
     const flags = ['--local-ip-address', address, '--registration-name', 'fleet'];
     const child = await this.link.serve([...cpu.launcher, ...node, MAIN, 'serve', ...flags]);
     this.replicas.push(replicaOf(address, cpu, child));
