@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
 import { test } from 'node:test';
 import { transferOverChannel } from '../../client/http/channels.ts';
 import { BrowserWeb } from '../../client/page/web.ts';
 import { urlOf } from '../support/results.ts';
 import { startTestServer } from '../support/server.ts';
+import { listenTcp } from '../support/tcp.ts';
 
 /** Stops a transfer before its handshake, and says what it had reported when it ended. */
 function stopAtOnce(url: string, direction: 'download' | 'upload') {
@@ -34,10 +33,8 @@ test("a browser's transfer that is stopped lets its handshake finish, and moves 
 });
 
 test('it ends all the same if the handshake gets no answer', async (t) => {
-  const silent = createServer((socket) => socket.on('error', () => {}).resume()).listen(0, '127.0.0.1');
-  t.after(() => silent.close());
-  await once(silent, 'listening');
-  const { seen, ended } = stopAtOnce(`http://127.0.0.1:${(silent.address() as AddressInfo).port}`, 'download');
+  const { host, port } = await listenTcp(t, (socket) => socket.resume());
+  const { seen, ended } = stopAtOnce(`http://${host}:${port}`, 'download');
   await ended;
   assert.equal(seen.hasOpened, false);
 });
