@@ -3,7 +3,10 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 /** The source's layers, top first. An import may only point down. */
-const layers = ['cli', 'operator', 'server', 'directory', 'client', 'wire', 'runtime'];
+const layers = ['cli', 'operator', 'server', 'directory', 'desk', 'results', 'client', 'wire', 'runtime'];
+
+/** None of these imports another. */
+const processes = ['server', 'directory', 'desk'];
 
 /** The same among the folders of the HTTP port. */
 const httpLayers = ['routes', 'ndt7', 'websocket', 'http'];
@@ -34,7 +37,13 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  layers.slice(1).map((layer, index) => ({ files: [`${layer}/**`], rules: forbid(layers.slice(0, index + 1)) })),
+  layers.slice(1).map((layer, index) => ({
+    files: [`${layer}/**`],
+    rules: forbid([
+      ...layers.slice(0, index + 1),
+      ...(processes.includes(layer) ? processes.filter((other) => other !== layer) : []),
+    ]),
+  })),
   httpLayers.slice(1).map((layer, index) => ({
     files: [`server/protocols/${layer}/**`],
     rules: forbid(layers.slice(0, layers.indexOf('server')), [...httpLayers.slice(0, index + 1), 'web']),

@@ -1,7 +1,7 @@
 /** Stored results for a terminal, a spreadsheet or a program. Clients wrote some of their text. */
 import { pipeline } from 'node:stream/promises';
 import { stringify } from 'csv-stringify/sync';
-import type { StoredResult } from '../server/results/database/store.ts';
+import type { StoredResult } from '../results/database/store.ts';
 import { formatMs, formatRate, formatTable } from './report.ts';
 
 type Batches = AsyncIterable<StoredResult[]>;

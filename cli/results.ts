@@ -2,8 +2,8 @@ import { Option, type Command } from 'commander';
 import { causeOf, errorCode, Failure, UsageError } from '../runtime/errors.ts';
 import { keepHeapSmall } from '../runtime/heap.ts';
 import { BadValue, integer, type Parser } from '../runtime/values.ts';
-import type { Filter, Store } from '../server/results/database/store.ts';
-import { database } from '../server/settings/page-and-results.ts';
+import type { Filter, Store } from '../results/database/store.ts';
+import { database } from '../results/location.ts';
 import { variableOf } from '../server/settings/table.ts';
 import { parsedBy, requireNode } from './arguments.ts';
 
@@ -36,8 +36,8 @@ async function withStore(flags: Flags, work: (store: Store, filter: Filter) => P
   requireNode(24, 'results');
   keepHeapSmall();
   const [{ connect }, { Store }] = await Promise.all([
-    import('../server/results/database/connection.ts'),
-    import('../server/results/database/store.ts'),
+    import('../results/database/connection.ts'),
+    import('../results/database/store.ts'),
   ]);
   let connection: Awaited<ReturnType<typeof connect>> | undefined;
   try {

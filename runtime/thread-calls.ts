@@ -1,4 +1,4 @@
-/** Calls to an object on another thread, from both ends. One port can carry calls both ways. */
+/** Calls to an object on another thread or in another process, from both ends. One port can carry calls both ways. */
 import { causeOf } from './errors.ts';
 
 export type Methods<T> = { [Name in keyof T]: (...args: never[]) => unknown };

@@ -13,14 +13,21 @@ export interface Figures {
   uploadLatencyMs: number | null;
 }
 
+export const SOURCES = ['page', 'command', 'librespeed', 'router', 'iperf3', 'ndt7'] as const;
+export type Source = (typeof SOURCES)[number];
+
 /** All that whoever has its link may see. */
 export interface SharedResult extends Figures {
   id: string;
   storedAt: string;
   server: string;
-  source: 'page' | 'command' | 'librespeed' | 'router';
+  source: Source;
   reference: string | null;
   warnings: string[];
+  /** Whether the server moved payload that fits the rates. Unset if it never looked. */
+  confirmed?: boolean;
+  /** Set if the test did not finish. `direction` is the one that it ended, if one had begun. */
+  failure?: { reason: string; direction?: 'download' | 'upload' };
 }
 
 /** What the server tells its page, within the page. */

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import type { SharedResult } from '../../wire/results.ts';
 import type { Settings } from '../settings/table.ts';
-import { connect, type Connection } from './database/connection.ts';
-import { Store } from './database/store.ts';
+import { connect, type Connection } from '../../results/database/connection.ts';
+import { Store } from '../../results/database/store.ts';
 import { ANSWER_WITHIN_MS, BATCH_ROWS, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
 import { keptOf, readSubmission, type Content, type Submission } from './submission.ts';
 

@@ -8,18 +8,18 @@ import { causeOf } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
 import { liveGauge } from '../../runtime/metrics.ts';
 import { RateLimit } from '../../runtime/rate-limit.ts';
+import { SideProcess } from '../../runtime/side-process.ts';
 import { TooManyCalls } from '../../runtime/thread-calls.ts';
-import { isPostgres } from '../settings/page-and-results.ts';
+import { isPostgres } from '../../results/location.ts';
 import type { Settings } from '../settings/table.ts';
 import type { TransferSummary } from '../transfer/meter.ts';
 import type { Theme } from '../web/colors.ts';
 import type { Branding } from '../web/branding.ts';
 import type { Archive, ArchiveOptions, Saving } from './archive.ts';
 import { ANSWER_WITHIN_MS, MAX_WAITING, RATES, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
-import type { Painter } from './painter.ts';
+import { Pictures } from './picture/pictures.ts';
 import { RouterTests, type RouterTest } from './router-tests.ts';
 import type { Submission } from './submission.ts';
-import { Thread } from './thread.ts';
 
 const OUTCOMES = ['stored', 'invalid', 'too_large', 'rate_limited', 'full', 'unavailable'] as const;
 export type SaveOutcome = (typeof OUTCOMES)[number];
@@ -41,8 +41,8 @@ export interface ResultsService {
 }
 
 export class Results {
-  readonly #archive: Thread<Archive>;
-  readonly #painter: Thread<Painter>;
+  readonly #archive: SideProcess<Archive>;
+  readonly #pictures: Pictures;
   readonly #log: Logger;
   readonly #saves: Counter<'outcome'>;
   #upkeep: NodeJS.Timeout | undefined;
@@ -62,8 +62,13 @@ export class Results {
       address: settings.results_address,
       maxCount: settings.results_max_count,
     };
-    this.#archive = new Thread('archive-thread', options, MAX_WAITING.database);
-    this.#painter = new Thread('painter-thread', branding, MAX_WAITING.pictures);
+    this.#archive = new SideProcess({
+      module: new URL('archive-process.ts', import.meta.url),
+      setup: options,
+      maxWaiting: MAX_WAITING.database,
+      maxHeapMib: 96,
+    });
+    this.#pictures = new Pictures(branding);
     this.#log = log;
     liveGauge(
       registry,
@@ -96,11 +101,7 @@ export class Results {
       save: (submission) => this.#watch(this.#archive.call('save', ANSWER_WITHIN_MS, submission, untilMs())),
       countSave,
       find: (id) => this.#archive.call('find', ANSWER_WITHIN_MS, id),
-      draw: (...args) =>
-        this.#painter.call('draw', ANSWER_WITHIN_MS, ...args).catch((error: unknown) => {
-          if (error instanceof TooManyCalls) return 'busy' as const;
-          throw error;
-        }),
+      draw: (...args) => this.#pictures.draw(...args),
       beginRouterStream: (test) => Promise.resolve(routerTests.beginStream(test)),
       endRouterStream: (test, stream) => {
         const content = routerTests.endStream(test, stream, hasPeers());
@@ -120,7 +121,7 @@ export class Results {
     // So that a stopped server's SQLite file is whole without its log beside it.
     if (this.#archive.isStarted) await this.#archive.call('close', CLOSE_WITHIN_MS).catch(() => {});
     this.#archive.stop();
-    this.#painter.stop();
+    this.#pictures.stop();
   }
 
   async #watch(call: Promise<Saving>): Promise<Saving> {

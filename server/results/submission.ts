@@ -4,9 +4,9 @@ import { z } from 'zod';
 import { MAX_REFERENCE_LENGTH } from '../../wire/results.ts';
 import { orNothing } from '../../runtime/errors.ts';
 import type { Settings } from '../settings/table.ts';
-import type { StoredResult } from './database/store.ts';
+import type { StoredResult } from '../../results/database/store.ts';
 import { MAX_BITS_PER_SECOND, MAX_EXTRA_LENGTH, MAX_LATENCY_MS, MAX_WARNINGS } from './limits.ts';
-import { isReference } from './reference.ts';
+import { isReference } from '../../results/reference.ts';
 
 export interface Submission {
   dialect: 'json' | 'librespeed';

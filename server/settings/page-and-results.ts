@@ -5,15 +5,6 @@ export const MAX_ORIGINS = 32;
 /** Nothing that could end a directive of the page's Content-Security-Policy. */
 export const ORIGIN_PATTERN = '^https?://(\\*\\.)?[A-Za-z0-9]([-.A-Za-z0-9]{0,251}[A-Za-z0-9])?(:[0-9]{1,5})?$';
 
-export const isPostgres = (location: string): boolean => /^postgres(ql)?:\/\//i.test(location);
-
-/** Any other URL, or a switch, would be taken for the name of a new file. */
-export const database: Parser<string> = (text) => {
-  const isMistake = /^$|\0|^:memory:$|^[01]$|^(on|true|yes)$|^\w[\w+]+:\/\/|^(sqlite|file):|\bpassword=/i.test(text);
-  if (isMistake && !isPostgres(text)) throw new BadValue("a file's path or a postgres:// URL");
-  return text;
-};
-
 /** config.txt takes a # after a space for the start of a comment, so it may be left out. */
 export const color: Parser<string> = (text) => {
   const digits = matching(/^#?([0-9a-f]{3}){1,2}$/i, 'a colour such as #0b5cc4 or 0b5cc4')(text).replace('#', '');

@@ -5,7 +5,8 @@ import { ALWAYS_ALLOWED_BYTES, MAX_UPLOAD_BYTES, MMG_PORT, type ByteOrder } from
 import { networks } from '../../runtime/networks.ts';
 import * as value from '../../runtime/values.ts';
 import { parseAdvertisedPorts } from './advertised-ports.ts';
-import { color, database, origins } from './page-and-results.ts';
+import { database } from '../../results/location.ts';
+import { color, origins } from './page-and-results.ts';
 import { peerList } from './peer-list.ts';
 import { basePath, publicUrl } from './public-url.ts';
 import { threadCount } from './thread-count.ts';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { connect } from '../../server/results/database/connection.ts';
-import { Store } from '../../server/results/database/store.ts';
+import { connect } from '../../results/database/connection.ts';
+import { Store } from '../../results/database/store.ts';
 import { testAnyDatabase } from './support/any-database.ts';
 import { PASSWORD, query, startPostgres } from '../support/postgres.ts';
 import { runCli, spawnServe } from '../support/process.ts';

@@ -1,7 +1,7 @@
 /** The tests of routers (TR-143), and files of any size for curl and wget. */
 import { orNothing } from '../../../runtime/errors.ts';
 import { size } from '../../../runtime/values.ts';
-import { isReference } from '../../results/reference.ts';
+import { isReference } from '../../../results/reference.ts';
 import type { Direction } from '../../transfer/labels.ts';
 import type { Transfer } from '../../transfer/meter.ts';
 import { answer, type Exchange, type Headers, type Route } from '../http/exchange.ts';

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import type { TestContext } from 'node:test';
-import { connect } from '../../../server/results/database/connection.ts';
-import { Store, type StoredResult } from '../../../server/results/database/store.ts';
+import { connect } from '../../../results/database/connection.ts';
+import { Store, type StoredResult } from '../../../results/database/store.ts';
 import { BATCH_ROWS } from '../../../server/results/limits.ts';
 import { runCli, spawnServe } from '../../support/process.ts';
 import { exported, results, startStoring, urlOf } from '../../support/results.ts';
@@ -17,7 +17,7 @@ export interface Engine {
 }
 
 const DAY_MS = 86_400_000;
-const FIXTURES = 'test/server/results/fixtures';
+const FIXTURES = 'test/results/fixtures';
 
 const resultAt = (id: number, atMs: number, server = 'oslo'): StoredResult => ({
   ...JSON.parse(readFileSync(`${FIXTURES}/format-1.json`, 'utf8'))[0],

@@ -1,6 +1,6 @@
 /** Every query on stored results, the same for both databases. */
 import type { Kysely, SelectQueryBuilder } from 'kysely';
-import type { SharedResult } from '../../../wire/results.ts';
+import type { SharedResult } from '../../wire/results.ts';
 import { BATCH_ROWS } from '../limits.ts';
 import type { Connection } from './connection.ts';
 import { migrate, readFormat, type ResultRow, type Tables } from './tables.ts';

@@ -3,8 +3,8 @@ import { closeSync, existsSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { DatabaseSync, SQLInputValue, StatementSync } from 'node:sqlite';
 import { Kysely, PostgresDialect, sql, SqliteDialect, type SqliteStatement } from 'kysely';
-import { pause } from '../../../runtime/time.ts';
-import { isPostgres } from '../../settings/page-and-results.ts';
+import { pause } from '../../runtime/time.ts';
+import { isPostgres } from '../location.ts';
 import { CONNECT_WITHIN_MS } from '../limits.ts';
 import { FORMAT_TABLE, type Tables } from './tables.ts';
 

@@ -1,12 +1,12 @@
 /** Draws a result's picture. */
 import { readFile } from 'node:fs/promises';
 import { initWasm, Resvg, type ResvgRenderOptions } from '@resvg/resvg-wasm';
-import { noteOf, Wording, type Language } from '../../client/page/wording.ts';
-import { findingsOf } from '../../client/page/result.ts';
-import type { SharedResult } from '../../wire/results.ts';
-import { markup } from '../../runtime/markup.ts';
-import { accentsOf, THEMES, type Theme } from '../web/colors.ts';
-import type { Branding } from '../web/branding.ts';
+import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
+import { findingsOf } from '../../../client/page/result.ts';
+import type { SharedResult } from '../../../wire/results.ts';
+import { markup } from '../../../runtime/markup.ts';
+import { accentsOf, THEMES, type Theme } from '../../web/colors.ts';
+import type { Branding } from '../../web/branding.ts';
 
 const FONTS = ['latin', 'latin-ext', 'cyrillic', 'greek'] as const;
 /** What each of those can draw, but for rare signs. */
@@ -58,7 +58,7 @@ export class Painter {
       Promise.all(
         [600, 400].map((weight) => readPackaged(`@fontsource/inter/files/inter-${font}-${weight}-normal.woff2`)),
       );
-    const icon = await readFile(new URL('../../client/page/icon.svg', import.meta.url), 'base64');
+    const icon = await readFile(new URL('../../../client/page/icon.svg', import.meta.url), 'base64');
     // Once, and at its size: an SVG within an SVG takes longer than all the rest of a picture.
     const logo = renderPng(
       filledIn(await readTemplate('logo.svg'), { logo: branding.logo ?? `data:image/svg+xml;base64,${icon}` }),

@@ -1,0 +1,103 @@
+/**
+ * An object in a process of its own, for work that must not block or end its owner. A thread would not do: when one
+ * runs out of memory, or crashes in native code, it takes the whole process along.
+ */
+import { fork, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { causeOf } from './errors.ts';
+import { Caller, serveCalls, type Methods } from './thread-calls.ts';
+
+export interface SideProcessOptions {
+  /** A module that calls `serveOwner`, with the ending `.ts`. */
+  module: URL;
+  /** Goes through the pipe, so it may hold secrets. */
+  setup: unknown;
+  maxWaiting: number;
+  maxHeapMib: number;
+  /** It ends after so long without a call. Unset means never. */
+  idleMs?: number;
+  /** Gets what it passes to `tellOwner`. */
+  onEvent?: (event: never) => void;
+}
+
+interface Running<T extends Methods<T>> {
+  child: ChildProcess;
+  caller: Caller<T>;
+  idleTimer: NodeJS.Timeout | undefined;
+}
+
+/** It starts at the first call, and again after it has ended. */
+export class SideProcess<T extends Methods<T>> {
+  readonly #options: SideProcessOptions;
+  #running: Running<T> | undefined;
+
+  constructor(options: SideProcessOptions) {
+    this.#options = options;
+  }
+
+  readonly call: Caller<T>['call'] = (...args) => {
+    const { caller, idleTimer } = (this.#running ??= this.#start());
+    idleTimer?.refresh();
+    return caller.call(...args);
+  };
+
+  get isStarted(): boolean {
+    return this.#running !== undefined;
+  }
+
+  stop(): void {
+    this.#running?.child.kill('SIGKILL');
+    this.#running = undefined;
+  }
+
+  #start(): Running<T> {
+    const { module, setup, maxWaiting, maxHeapMib, idleMs, onEvent } = this.#options;
+    const path = new URL(module.href.replace(/\.ts$/, import.meta.url.slice(-3)));
+    const child = fork(path, {
+      execArgv: [`--max-old-space-size=${maxHeapMib}`, '--max-semi-space-size=2'],
+      serialization: 'advanced',
+      // Nothing but its owner's log may reach the owner's output.
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    });
+    const postMessage = (message: object): void => void child.send?.(message, () => {});
+    const caller = new Caller<T>({ postMessage, on: (event, listener) => child.on(event, listener) }, maxWaiting);
+    const idleTimer = idleMs === undefined ? undefined : setTimeout(() => this.stop(), idleMs).unref();
+    const end = (failure: string): void => {
+      clearTimeout(idleTimer);
+      if (this.#running?.child === child) this.#running = undefined;
+      caller.close(failure);
+    };
+    child
+      .on('error', (error) => end(`its process cannot start: ${causeOf(error)}`))
+      .on('exit', (code, signal) => end(`its process ended with ${signal ?? `code ${code}`}`))
+      .on('message', (message: object) => 'event' in message && onEvent?.(message.event as never))
+      .unref();
+    child.channel?.unref();
+    postMessage({ setup });
+    return { child, caller, idleTimer };
+  }
+}
+
+export function tellOwner(event: unknown): void {
+  process.send?.({ event }, undefined, undefined, () => {});
+}
+
+/** Calls wait for `create`. If that fails, each of them fails with its cause. */
+export async function serveOwner<Setup, T extends Methods<T>>(create: (setup: Setup) => T | Promise<T>): Promise<void> {
+  // Ctrl-C and systemd signal the whole group, and the owner still needs it while it drains.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
+  process.on('disconnect', () => process.exit());
+  const target = once(process, 'message').then(([message]) => create((message as { setup: Setup }).setup));
+  const methodOf =
+    (name: keyof T) =>
+    async (...args: never[]): Promise<unknown> =>
+      (await target)[name](...args);
+  serveCalls<T>(
+    {
+      postMessage: (message) => void process.send?.(message, undefined, undefined, () => {}),
+      on: (event, listener) => process.on(event as 'message', listener as (message: unknown) => void),
+    },
+    new Proxy({} as T, { get: (_, name) => methodOf(name as keyof T) }),
+  );
+  await target.catch(() => {});
+}
