@@ -1,31 +1,10 @@
 /** Stored results for a terminal, a spreadsheet or a program. Clients wrote some of their text. */
 import { pipeline } from 'node:stream/promises';
-import { stringify } from 'csv-stringify/sync';
-import type { StoredResult } from '../results/database/store.ts';
+import { CONTROLS, printable, resultsAsCsv, type Spreadsheet } from '../results/csv.ts';
+import type { StoredResult } from '../results/result.ts';
 import { formatMs, formatRate, formatTable } from './report.ts';
 
 type Batches = AsyncIterable<StoredResult[]>;
-
-const COLUMNS = [
-  'id',
-  'storedAt',
-  'server',
-  'source',
-  'reference',
-  'downloadBitsPerSecond',
-  'uploadBitsPerSecond',
-  'idleLatencyMs',
-  'jitterMs',
-  'downloadLatencyMs',
-  'uploadLatencyMs',
-  'warnings',
-  'address',
-  'extra',
-] satisfies (keyof StoredResult)[];
-
-/** What could move a terminal's cursor, or turn the text around it. */
-const CONTROLS = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;
-const printable = (text: string): string => text.replace(CONTROLS, '\uFFFD');
 
 export async function printTable(batches: Batches, limit: number): Promise<void> {
   const rows = [['TIME (UTC)', 'ID', 'DOWNLOAD', 'UPLOAD', 'LATENCY', 'WARNINGS', 'SERVER', 'ADDRESS', 'REFERENCE']];
@@ -38,26 +17,17 @@ export async function printTable(batches: Batches, limit: number): Promise<void>
         shown(result.uploadBitsPerSecond, formatRate),
         shown(result.idleLatencyMs, formatMs),
       ];
-      const texts = [result.warnings.join(), result.server, result.address ?? '', result.reference ?? ''];
+      const doubts = [
+        ...(result.failure ? ['failed'] : []),
+        ...(result.confirmed === false ? ['unconfirmed'] : []),
+        ...result.warnings,
+      ];
+      const texts = [doubts.join(), result.server, result.address ?? '', result.reference ?? ''];
       rows.push([result.storedAt.slice(0, 19), result.id, ...figures, ...texts].map((cell) => printable(cell) || '-'));
     }
   }
   console.log(rows.length === 1 ? 'No results match.' : formatTable(rows));
   if (rows.length > limit) console.error(`These are the newest ${limit}. For more, give --limit, or use export.`);
-}
-
-async function* asCsv(batches: Batches): AsyncGenerator<string> {
-  yield `${COLUMNS.join()}\n`;
-  for await (const batch of batches) {
-    const records = batch.map((result) => ({ ...result, warnings: result.warnings.join(' ') }));
-    // A spreadsheet would run a cell that starts with = as a formula.
-    yield stringify(records, {
-      columns: COLUMNS,
-      escape_formulas: true,
-      // In much of the world it splits a line at each semicolon, whatever the quotes say.
-      cast: { string: (text) => printable(text).replace(/;(?=[\s"]*[-=+@])/g, ";'") },
-    });
-  }
 }
 
 async function* asJson(batches: Batches): AsyncGenerator<string> {
@@ -71,6 +41,12 @@ async function* asJson(batches: Batches): AsyncGenerator<string> {
   yield '\n]\n';
 }
 
-export function writeExport(batches: Batches, format: 'csv' | 'json'): Promise<void> {
-  return pipeline(format === 'csv' ? asCsv(batches) : asJson(batches), process.stdout, { end: false });
+export function writeExport(
+  batches: Batches,
+  format: 'csv' | 'json',
+  spreadsheet: Spreadsheet | undefined,
+): Promise<void> {
+  return pipeline(format === 'csv' ? resultsAsCsv(batches, spreadsheet) : asJson(batches), process.stdout, {
+    end: false,
+  });
 }

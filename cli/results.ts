@@ -1,104 +1,110 @@
 import { Option, type Command } from 'commander';
-import { causeOf, errorCode, Failure, UsageError } from '../runtime/errors.ts';
+import { ADDRESS_POLICIES } from '../results/addresses.ts';
+import { label, link, network } from '../results/filter.ts';
 import { keepHeapSmall } from '../runtime/heap.ts';
-import { BadValue, integer, type Parser } from '../runtime/values.ts';
-import type { Filter, Store } from '../results/database/store.ts';
-import { database } from '../results/location.ts';
-import { variableOf } from '../server/settings/table.ts';
+import { timeOrAge, timeZone } from '../runtime/time-zone.ts';
+import { integer } from '../runtime/values.ts';
+import { RANGES, SETTINGS, variableOf } from '../server/settings/table.ts';
 import { parsedBy, requireNode } from './arguments.ts';
 
-interface Flags extends Omit<Filter, 'sinceMs' | 'untilMs'> {
-  database: string;
-  since?: number;
-  until?: number;
-}
+type Actions = typeof import('./results-actions.ts');
 
-const AGE_MS: Record<string, number> = { m: 60_000, h: 3_600_000, d: 86_400_000 };
+const days = parsedBy(integer(RANGES.results_retention_days));
 
-/** A time without a zone is in UTC, as every time that is printed. */
-const time: Parser<number> = (text) => {
-  const [, count, unit = ''] = /^(\d{1,6})([mhd])$/.exec(text) ?? [];
-  if (count) return Date.now() - Number(count) * (AGE_MS[unit] ?? NaN);
-  const [, day = '', clock = 'T00:00', zone = 'Z'] =
-    /^(\d{4}-\d\d-\d\d)(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/.exec(text) ?? [];
-  const ms = Date.parse(day + clock + zone);
-  // Date takes 30 February for a day in March.
-  if (Number.isNaN(ms) || !new Date(day).toISOString().startsWith(day))
-    throw new BadValue('a time such as 2027-01-31 or 2027-01-31T14:00, or an age such as 7d, 12h or 30m');
-  return ms;
-};
-
-function filterOf({ id, server, reference, address, since, until }: Flags): Filter {
-  return { id, server, reference, address, sinceMs: since, untilMs: until };
-}
-
-async function withStore(flags: Flags, work: (store: Store, filter: Filter) => Promise<void>): Promise<void> {
-  requireNode(24, 'results');
-  keepHeapSmall();
-  const [{ connect }, { Store }] = await Promise.all([
-    import('../results/database/connection.ts'),
-    import('../results/database/store.ts'),
-  ]);
-  let connection: Awaited<ReturnType<typeof connect>> | undefined;
-  try {
-    connection = await connect(database(flags.database), false);
-    await work(await Store.on(connection, false), filterOf(flags));
-  } catch (error) {
-    if (error instanceof BadValue) throw new UsageError(`--database must be ${error.message}`);
-    // `speedfleet results export | head` closes the pipe early, which is no fault.
-    if (errorCode(error) !== 'EPIPE' || process.stdout.writable)
-      throw new Failure(`cannot read the results database or write the output: ${causeOf(error)}`);
-  } finally {
-    connection?.close();
-  }
-}
-
-function addCommand(parent: Command, name: string, description: string): Command {
-  return parent
-    .command(name)
+function addCommand(parent: Command, name: keyof Actions, usage: string, description: string): Command {
+  const command = parent
+    .command(usage)
     .description(description)
     .addOption(
       new Option('--database <location>', "the server's results_database: a file, or a postgres:// URL")
         .env(variableOf('results_database'))
         .makeOptionMandatory(),
-    )
-    .option('--since <time>', 'from this time in UTC, such as 2027-01-31, or this long ago, such as 7d', parsedBy(time))
-    .option('--until <time>', 'before this time', parsedBy(time))
-    .option('--reference <text>', 'with exactly this reference')
-    .option('--server <name>', 'of this server')
-    .option('--address <address>', 'with this address or network, as it is stored')
-    .option('--id <id>', 'the one whose link ends in this');
+    );
+  return command.action(async () => {
+    requireNode(24, 'results');
+    keepHeapSmall();
+    const flags = { ...command.opts<object>(), file: command.args[0] };
+    await (await import('./results-actions.ts'))[name](flags as never);
+  });
 }
 
+const withFilters = (command: Command): Command =>
+  command
+    .option(
+      '--since <time>',
+      'from this time in UTC, such as 2027-01-31, or this long ago, such as 7d',
+      parsedBy(timeOrAge()),
+    )
+    .option('--until <time>', 'before this time', parsedBy(timeOrAge()))
+    .option('--reference <text>', 'with this reference, whatever its case and spaces', parsedBy(label))
+    .option('--subscriber <text>', 'of this subscriber', parsedBy(label))
+    .option('--server <name>', 'of this server')
+    .option(
+      '--address <address>',
+      'from this address or network, or stored with a network that holds it',
+      parsedBy(network),
+    )
+    .option('--id <link>', 'the one with this link or id', parsedBy(link))
+    .option('--kept-days <days>', 'stored with this retention', days);
+
 export function defineResults(program: Command): void {
-  const results = program.command('results').description('list, export or delete stored results');
+  const results = program.command('results').description('list, export, delete, import or back up stored results');
 
-  addCommand(results, 'list', 'show the newest results')
-    .option('--limit <count>', 'how many', parsedBy(integer({ min: 1, max: 10_000 })), 50)
-    .action((flags: Flags & { limit: number }) =>
-      withStore(flags, async (store, filter) =>
-        (await import('./results-output.ts')).printTable(store.read(filter, 'desc', flags.limit), flags.limit),
-      ),
-    );
+  withFilters(addCommand(results, 'list', 'list', 'show the newest results')).option(
+    '--limit <count>',
+    'how many',
+    parsedBy(integer({ min: 1, max: 10_000 })),
+    50,
+  );
 
-  addCommand(results, 'export', 'write all that match, the oldest first')
+  withFilters(addCommand(results, 'exportAll', 'export', 'write all that match, the oldest first'))
     .addOption(new Option('--format <format>', 'of the output').choices(['csv', 'json']).default('csv'))
-    .action((flags: Flags & { format: 'csv' | 'json' }) =>
-      withStore(flags, async (store, filter) =>
-        (await import('./results-output.ts')).writeExport(store.read(filter, 'asc'), flags.format),
-      ),
+    .option('--excel', 'write CSV as Excel needs it')
+    .addOption(
+      new Option('--delimiter <sign>', 'for Excel; with ; numbers get a decimal comma')
+        .choices([',', ';'])
+        .implies({ excel: true }),
     );
 
-  addCommand(results, 'delete', 'delete all that match, for good')
-    .option('--all', 'needed if there is no filter')
-    .action((flags: Flags & { all?: true }) => {
-      const hasFilter = Object.values(filterOf(flags)).some((value) => value !== undefined);
-      if (!hasFilter && !flags.all)
-        throw new UsageError('say which results to delete, by a filter such as --reference, or give --all');
-      return withStore(flags, async (store, filter) => {
-        let total = 0;
-        for (let count; (count = await store.deleteSome(filter)) > 0;) total += count;
-        console.log(`Deleted ${total} ${total === 1 ? 'result' : 'results'}.`);
-      });
-    });
+  withFilters(addCommand(results, 'erase', 'delete', 'delete all that match, for good')).option(
+    '--all',
+    'needed if there is no filter',
+  );
+
+  withFilters(addCommand(results, 'expire', 'expire', 'give results that are already stored another retention'))
+    .requiredOption('--days <days>', 'from when each was stored', days)
+    .option('--all', 'needed if there is no filter, or if those that match have several retentions');
+
+  addCommand(results, 'backUp', 'backup <file>', 'copy a SQLite database to a new file, also while servers use it');
+
+  addCommand(
+    results,
+    'importFile',
+    'import <file>',
+    "add LibreSpeed's results, from its SQLite file or a CSV of its table",
+  )
+    .addOption(new Option('--from <program>', 'whose file it is').choices(['librespeed']).makeOptionMandatory())
+    .option(
+      '--server <name>',
+      'the name that they are stored under',
+      parsedBy(SETTINGS.results_server_name.parse),
+      'LibreSpeed',
+    )
+    .option(
+      '--retention-days <days>',
+      'for how long they are kept, from today',
+      days,
+      SETTINGS.results_retention_days.default,
+    )
+    .addOption(
+      new Option('--keep-address <how>', "what is kept of each client's address")
+        .choices(ADDRESS_POLICIES)
+        .default(SETTINGS.results_address.default),
+    )
+    .option(
+      '--time-zone <zone>',
+      "of a CSV file's times that name none, such as Europe/Oslo or UTC",
+      parsedBy(timeZone),
+    )
+    .option('--salt-file <file>', "LibreSpeed's idObfuscation_salt.php, if its links had ids such as 0k3x9ab");
 }

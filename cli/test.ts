@@ -1,25 +1,23 @@
 import { Option, type Command } from 'commander';
-import { failedFor } from '../client/measure/errors.ts';
+import { failedFor, type SpeedTestError } from '../client/measure/errors.ts';
 import type { Warning } from '../client/measure/warnings.ts';
 import type { Result } from '../client/node/measure.ts';
 import { DEFAULTS, parseEndpoint, RANGES, type TestOptions } from '../client/node/options.ts';
 import type { ByteOrder } from '../wire/mmg.ts';
-import { MAX_REFERENCE_LENGTH } from '../wire/results.ts';
-import { NAME_PATTERN } from '../wire/directory.ts';
+import { cleanLabel, MAX_LABEL_LENGTH, oneLine, parsePlan, PLAN_FORM, type Labels } from '../wire/labels.ts';
 import { causeOf, Failure, UsageError } from '../runtime/errors.ts';
-import { decimal, integer, matching, oneOf } from '../runtime/values.ts';
+import { BadValue, decimal, integer, oneOf, type Parser } from '../runtime/values.ts';
 import { hideLogins, parsedBy } from './arguments.ts';
 import { addNetworkFlags, networkOptionsOf, type NetworkFlags } from './network-flags.ts';
 import { formatPartial, formatResult, withProgress } from './report.ts';
 import { TraceFile } from './trace-file.ts';
 
-interface Flags extends NetworkFlags {
+interface Flags extends NetworkFlags, Labels {
   directory?: string;
   country?: string;
   json?: true;
   trace?: string;
   share?: true;
-  reference?: string;
   duration?: number;
   streams?: number;
   token?: string;
@@ -52,11 +50,35 @@ function print(flags: Flags, json: { warnings: Warning[] } & Record<string, unkn
   if (!flags.json) for (const { message } of json.warnings) console.error(`Warning: ${message}`);
 }
 
+type Share = { id: string; url: string };
+
+const withLink = (text: string, share: Share | undefined): string => (share ? `${text}\nLink      ${share.url}` : text);
+
+/** Gives the cause if it was asked for and failed. The figures are printed either way. */
+async function store(
+  server: string | undefined,
+  flags: Flags,
+  result: Result | SpeedTestError,
+): Promise<{ share?: Share; problem?: string }> {
+  if (!flags.share) return {};
+  const { token, reference, subscriber, plan } = flags;
+  const options = { ...networkOptionsOf(flags), url: server ?? '', token, reference, subscriber, plan };
+  return (await import('../client/node/share.ts')).share(result, options).then(
+    (share) => ({ share }),
+    (error: unknown) => ({ problem: `the result was not stored: ${causeOf(error)}` }),
+  );
+}
+
 /** A download that was measured to its end is printed, though the test failed. */
-function printPartial(flags: Flags, error: unknown): void {
-  if (!failedFor(error) || !error.partial?.latency || !error.partial.download) return;
-  const json = { ...error.partial, error: { reason: error.reason, message: hideLogins(error.message, process.argv) } };
-  print(flags, json, formatPartial(error.partial.latency, error.partial.download));
+async function reportFailure(server: string | undefined, flags: Flags, error: SpeedTestError): Promise<void> {
+  const { partial, reason, message } = error;
+  // A server that never answered would not take the result either.
+  const { share, problem } = partial?.latency ? await store(server, flags, error) : {};
+  if (partial?.latency && partial.download) {
+    const json = { ...partial, error: { reason, message: hideLogins(message, process.argv) }, share };
+    print(flags, json, withLink(formatPartial(partial.latency, partial.download), share));
+  } else if (share) console.error(`speedfleet: the failed test is stored at ${share.url}`);
+  if (problem) console.error(`speedfleet: ${hideLogins(problem, process.argv)}`);
 }
 
 async function runAndReport(server: string | undefined, flags: Flags): Promise<void> {
@@ -65,26 +87,29 @@ async function runAndReport(server: string | undefined, flags: Flags): Promise<v
   const running = withProgress(process.stderr, (onProgress) =>
     run(server, flags, { onProgress, onTrace: file?.write }),
   );
-  const result = await running.catch((error: unknown) => {
-    printPartial(flags, error);
+  const result = await running.catch(async (error: unknown) => {
+    if (failedFor(error)) await reportFailure(server, flags, error);
     if (file?.problem) console.error(`speedfleet: ${file.problem}`);
     throw error;
   });
-  const options = { ...networkOptionsOf(flags), url: server ?? '', token: flags.token, reference: flags.reference };
-  // The figures are printed whether or not they could be stored.
-  const stored = flags.share && (await (await import('../client/node/share.ts')).share(result, options).catch(causeOf));
-  const share = typeof stored === 'object' ? stored : undefined;
-  print(flags, { ...result, share }, [formatResult(result), ...(share ? [`Link      ${share.url}`] : [])].join('\n'));
-  const problems = [typeof stored === 'string' && `the result was not stored: ${stored}`, file?.problem].filter(
-    Boolean,
-  );
+  const { share, problem } = await store(server, flags, result);
+  print(flags, { ...result, share }, withLink(formatResult(result), share));
+  const problems = [problem, file?.problem].filter(Boolean);
   if (problems.length > 0) throw new Failure(problems.join('; '));
 }
 
-const reference = matching(
-  new RegExp(`(?=^.{1,${MAX_REFERENCE_LENGTH}}$)${NAME_PATTERN}`),
-  `up to ${MAX_REFERENCE_LENGTH} printable characters`,
-);
+const label: Parser<string> = (text) => {
+  if (text === '' || cleanLabel(text) !== oneLine(text)) throw new BadValue(`up to ${MAX_LABEL_LENGTH} characters`);
+  return text;
+};
+
+const plan: Parser<string> = (text) => {
+  if (!parsePlan(text)) throw new BadValue(PLAN_FORM);
+  return text;
+};
+
+const toStore = (flags: string, description: string, parse: Parser<string>): Option =>
+  new Option(flags, description).argParser(parsedBy(parse)).implies({ share: true });
 
 export function defineTest(program: Command): void {
   const command = program
@@ -98,11 +123,9 @@ export function defineTest(program: Command): void {
     .option('--json', 'print the result as JSON')
     .option('--trace <file>', 'save what the test recorded, as JSON, also if it fails')
     .option('--share', 'store the result on the server, and print its link')
-    .addOption(
-      new Option('--reference <text>', "to store with it, such as a ticket's number")
-        .argParser(parsedBy(reference))
-        .implies({ share: true }),
-    )
+    .addOption(toStore('--reference <text>', "to store with it, such as a ticket's number", label))
+    .addOption(toStore('--subscriber <text>', 'whose line it is; stored, and not shown at the link', label))
+    .addOption(toStore('--plan <down/up>', 'the rates that were sold, in Mbit/s, to store with it', plan))
     .option(
       '--duration <seconds>',
       'time for each direction; the default is 10, and more if the line needs it',

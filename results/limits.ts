@@ -1,3 +1,44 @@
-/** For a connection, and for a lock that another process holds on a file. */
+/** The fixed limits of the results database, each with its reason. */
+import { MIB } from '../runtime/values.ts';
+
+/** For a connection, with every host of its URL. */
 export const CONNECT_WITHIN_MS = 3000;
+/** For a query that someone waits for. It leaves time to tell them before their own 5 s are up. */
+export const QUERY_WITHIN_MS = 4000;
+/** For a step of a migration or of upkeep, or a report, any of which may read every result. */
+export const LONG_QUERY_WITHIN_MS = 120_000;
+/** A migration that waits for a lock makes every later query wait behind it, so it soon gives up and tries again. */
+export const MIGRATION_LOCK_WITHIN_MS = 1000;
+/** For other processes to let go of a file's log, so that it can be emptied. */
+export const EMPTY_LOG_WITHIN_MS = 10_000;
+
+/** To PostgreSQL, of each process. Apart, so that writes which wait for a lock hold up no link. */
+export const CONNECTIONS = { read: 2, write: 2 };
+
+/** Rows that are read or added in one statement. */
 export const BATCH_ROWS = 1000;
+
+/**
+ * Rows are changed or deleted in batches that take about this long. SQLite's own wait for a lock, which other programs
+ * use, looks every 100 ms, so the gap is longer than that. A statement takes 32,766 values.
+ */
+export const UPKEEP_BATCH = { targetMs: 500, gapMs: 110, firstRows: 200, maxRows: 10_000 };
+
+/** A SQLite file's log is cut back to the first, and no batch begins while it is over the second. */
+export const LOG_BYTES = { kept: 4 * MIB, max: 64 * MIB };
+
+/** Kept free beside a SQLite file, since deleting takes room too. It holds the log when the disk is full. */
+export const RESERVE_BYTES = 16 * MIB;
+
+export const MAX_EXTRA_LENGTH = 1000;
+export const MAX_WARNINGS = 16;
+export const MAX_BITS_PER_SECOND = 1e13;
+export const MAX_LATENCY_MS = 600_000;
+/** Twice what our clients send. */
+export const MAX_TIMELINE_POINTS = 240;
+
+/** A rate below this share of the plan's is under the plan. */
+export const PLAN_SHARE = 0.8;
+
+/** A report's longest time, and the most rows that it has. */
+export const MAX_REPORT = { days: 366, rows: 10_000 };

@@ -12,6 +12,15 @@ export function checkSettings(settings: Settings, log: Log): void {
   if (settings.results_database !== 'off' && settings.http_port === 'off') {
     throw new UsageError('results_database needs http_port, by which results are stored and opened');
   }
+  if (settings.results_webhook_url !== null && settings.results_webhook_secret === null) {
+    throw new UsageError('results_webhook_url needs results_webhook_secret, with which each post is signed');
+  }
+  if (
+    settings.results_database === 'off' &&
+    (settings.results_webhook_url !== null || settings.results_record.length > 0)
+  ) {
+    throw new UsageError('results_webhook_url and results_record need results_database');
+  }
   if (settings.proxy_protocol && settings.trusted_proxies.length === 0) {
     throw new UsageError('proxy_protocol needs trusted_proxies: the networks that may send the header');
   }

@@ -15,6 +15,7 @@ import { ConnectionTable } from './transfer/connection-table.ts';
 import { Counters } from './transfer/counters.ts';
 import { LoadMonitor } from './transfer/load.ts';
 import { Meter } from './transfer/meter.ts';
+import { TrafficSampler } from './transfer/sampler.ts';
 import type { Branding } from './web/branding.ts';
 
 /** What every thread of a server is given. It can be sent to one. */
@@ -72,7 +73,11 @@ export function createContext({ memory, ...setup }: SharedSetup, thread: number,
   const admission = new Admission(settings, new AdmissionState(memory.admission));
   const load = new LoadMonitor(openThrottling());
   const counters = new Counters(memory.counters, thread);
-  return {
+  const sampler =
+    settings.results_database === 'off'
+      ? undefined
+      : new TrafficSampler((samples) => context.results?.noteTraffic(samples));
+  const context: ServerContext = {
     ...setup,
     ...deps,
     payload: new Payload(),
@@ -84,6 +89,7 @@ export function createContext({ memory, ...setup }: SharedSetup, thread: number,
     proxies: new TrustedProxies(settings.trusted_proxies),
     load,
     counters,
-    meter: new Meter({ log: deps.log, admission, load, counters }),
+    meter: new Meter({ log: deps.log, admission, load, counters, sampler }),
   };
+  return context;
 }

@@ -111,3 +111,6 @@ export const [MAX_THREAD_CALLS, THREAD_ANSWER_MS] = [4096, 60_000];
 
 /** A worker's log lines that wait for the main thread. Further ones are dropped and counted. */
 export const MAX_RELAYED_LINES = 4096;
+
+/** How often running transfers are looked at while results are stored, and of how many clients a thread then tells. */
+export const TRAFFIC_SAMPLING = { intervalMs: 500, maxSamples: 4096 };

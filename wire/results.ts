@@ -1,6 +1,5 @@
 /** Stored results, as the server, the page and the command see them. docs/results.md describes the routes. */
 
-export const MAX_REFERENCE_LENGTH = 100;
 export const ID_PATTERN = '[0-9a-f]{24}';
 
 /** A figure that was not measured is null. */
@@ -29,6 +28,8 @@ export interface SharedResult extends Figures {
   /** Set if the test did not finish. `direction` is the one that it ended, if one had begun. */
   failure?: { reason: string; direction?: 'download' | 'upload' };
 }
+
+export const isTimedByServer = ({ source }: SharedResult): boolean => ['router', 'iperf3', 'ndt7'].includes(source);
 
 /** What the server tells its page, within the page. */
 export interface PageSetup {

@@ -1,5 +1,6 @@
 /** The page's routes as plain requests. Any answer but the expected one becomes a `SpeedTestError`. */
 import { causeOf } from '../../runtime/errors.ts';
+import type { Labels } from '../../wire/labels.ts';
 import { stampReader, type LoadMark } from '../../wire/load.ts';
 import { TOKEN_PARAMETER, type Info } from '../../wire/page-api.ts';
 import { ID_PATTERN } from '../../wire/results.ts';
@@ -122,10 +123,10 @@ export class Api {
   }
 
   /** Gives the stored result's id. */
-  async store(result: object, reference: string | undefined, signal: AbortSignal): Promise<string> {
+  async store(result: object, { reference, subscriber, plan }: Labels, signal: AbortSignal): Promise<string> {
     const sending = this.#web.request({
       path: this.pathOf('results'),
-      json: JSON.stringify({ ...result, reference }),
+      json: JSON.stringify({ ...result, reference, subscriber, plan }),
       signal,
     });
     const reply = await this.#overNetwork(sending, signal, 'unreachable', 'is unreachable');

@@ -10,6 +10,7 @@ import { streamCount } from './streams-wanted.ts';
 import { throughputOf } from './throughput.ts';
 import { timelineOf, type TimelinePoint } from './timeline.ts';
 import { lengthOf, type DirectionTrace, type IdleLatency, type Trace } from './trace.ts';
+import type { Direction } from './transport.ts';
 import { WARNINGS, type Warning, type WarningCode } from './warnings.ts';
 
 export interface DirectionResult {
@@ -55,6 +56,8 @@ export interface Measurement {
 export interface PartialMeasurement {
   latency?: IdleLatency;
   download?: DirectionResult;
+  /** The direction in which it failed. That has no figure, but its course shows what happened. */
+  unfinished?: { direction: Direction; timeline: TimelinePoint[] };
   warnings: Warning[];
 }
 
@@ -83,11 +86,14 @@ export function estimateDirection(trace: DirectionTrace): DirectionResult {
 const describe = (codes: WarningCode[] = []): Warning[] =>
   [...new Set(codes)].map((code) => ({ code, message: WARNINGS[code] }));
 
-export function estimatePartial({ idle, download: trace, failure }: Trace): PartialMeasurement {
+export function estimatePartial({ idle, download: trace, upload, failure }: Trace): PartialMeasurement {
+  const failed = failure?.direction && { download: trace, upload }[failure.direction];
   const download = trace && failure?.direction !== 'download' ? estimateDirection(trace) : undefined;
   return {
     ...(idle && { latency: { idleMs: idle.idleMs, jitterMs: idle.jitterMs } }),
     ...(download && { download }),
+    ...(failed &&
+      failed.elapsedMs > 0 && { unfinished: { direction: failed.direction, timeline: timelineOf(failed) } }),
     warnings: describe(download?.warnings),
   };
 }

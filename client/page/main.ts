@@ -1,3 +1,4 @@
+import { labelsIn } from '../../wire/labels.ts';
 import { TOKEN_PARAMETER } from '../../wire/page-api.ts';
 import { resultPath } from '../../wire/results.ts';
 import { Api } from '../http/api.ts';
@@ -19,6 +20,9 @@ const SECONDS = { min: 1, max: 30 };
 /** The graph gains a point only a few times a second, and drawing takes time from the test. */
 const UPDATES_PER_DRAWING = 3;
 
+/** Within the time for which the server remembers the test's payload. */
+const FAILURE_SAVING = { tries: 20, pauseMs: 4000 };
+
 const token = query.get(TOKEN_PARAMETER) ?? undefined;
 const seconds = Number(query.get('duration'));
 const durationMs = seconds ? Math.min(SECONDS.max, Math.max(SECONDS.min, seconds)) * 1000 : undefined;
@@ -26,19 +30,34 @@ const web = new BrowserWeb(baseOf(location));
 let running: AbortController | undefined;
 let runs = 0;
 
+async function store(result: Result): Promise<Sharing> {
+  const id = await new Api(web, token).store(
+    result,
+    labelsIn(query, 'reference'),
+    AbortSignal.timeout(DEFAULT_TIMEOUT_MS),
+  );
+  return { kind: 'saved', url: new URL(resultPath(id), baseOf(location)).href };
+}
+
 async function save(result: Result): Promise<Sharing> {
-  if (!setup.storesResults || result.error) return { kind: 'none' };
   showSharing({ kind: 'saving' });
-  try {
-    const id = await new Api(web, token).store(
-      result,
-      query.get('reference') ?? undefined,
-      AbortSignal.timeout(DEFAULT_TIMEOUT_MS),
-    );
-    return { kind: 'saved', url: new URL(resultPath(id), baseOf(location)).href };
-  } catch (error) {
-    return { kind: 'failed', cause: failedFor(error) ? describeError(error).message : '' };
+  return store(result).catch((error: unknown) => ({
+    kind: 'failed',
+    cause: failedFor(error) ? describeError(error).message : '',
+  }));
+}
+
+/** The line that failed the test may still be down. The visitor has been told of the failure, and needs no second one. */
+async function saveFailure(result: Result): Promise<Sharing> {
+  for (let tries = 0; tries < FAILURE_SAVING.tries; tries++) {
+    try {
+      return await store(result);
+    } catch (error) {
+      if (failedFor(error) && error.reason !== 'unreachable') break;
+      await new Promise((resolve) => setTimeout(resolve, FAILURE_SAVING.pauseMs));
+    }
   }
+  return { kind: 'none' };
 }
 
 async function start(): Promise<void> {
@@ -75,8 +94,10 @@ async function start(): Promise<void> {
   showResult(result);
   running = undefined;
 
-  const sharing = await save(result);
-  if (run === runs) showSharing(sharing);
+  const show = (sharing: Sharing): void => void (run === runs && showSharing(sharing));
+  if (setup.storesResults && result.error && result.error.code !== 'stopped') void saveFailure(result).then(show);
+  const sharing: Sharing = setup.storesResults && !result.error ? await save(result) : { kind: 'none' };
+  show(sharing);
   // The browser lets only the sites that the owner named be this page's parent.
   if (setup.isEmbeddable && parent !== window) {
     parent.postMessage({ type: 'speedfleet:result', result, url: sharing.kind === 'saved' ? sharing.url : null }, '*');

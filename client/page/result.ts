@@ -1,6 +1,6 @@
 /** What a run finds, as the JSON in `#result` gives it. */
 import type { SharedResult } from '../../wire/results.ts';
-import type { DirectionResult } from '../measure/estimate.ts';
+import type { DirectionResult, PartialMeasurement } from '../measure/estimate.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import { gradeOf, type Grade } from '../measure/grade.ts';
 import type { IdleLatency } from '../measure/trace.ts';
@@ -15,6 +15,7 @@ export interface Result {
   latency?: IdleLatency & { grade?: Grade };
   download?: Throughput;
   upload?: Throughput;
+  unfinished?: PartialMeasurement['unfinished'];
   warnings: WarningCode[];
   /** `direction` is the one that it ended, if one had begun. */
   error?: { code: FailureReason; message: string; direction?: Direction | undefined };

@@ -60,6 +60,7 @@ export async function runPageTest(run: PageRun): Promise<Result> {
     });
     return { client, ...resultOf(measurement) };
   } catch (error) {
-    return { client, ...soFar, error: { ...describeError(error), direction } };
+    const unfinished = failedFor(error) ? error.partial?.unfinished : undefined;
+    return { client, ...soFar, unfinished, error: { ...describeError(error), direction } };
   }
 }

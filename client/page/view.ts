@@ -7,7 +7,7 @@ import type { Words } from './languages/en.ts';
 import { findingsOf, type Findings, type Result } from './result.ts';
 import { setup, wording } from './setup.ts';
 import { baseOf } from './web.ts';
-import { noteOf } from './wording.ts';
+import { endingOf, noteOf } from './wording.ts';
 
 export const find = (selector: string): HTMLElement => document.querySelector<HTMLElement>(selector)!;
 
@@ -101,7 +101,7 @@ export function showResult(result: Result): void {
   // A screen reader hears this line, and not the figures as they change.
   const rates = wording.rates(download?.bitsPerSecond, upload?.bitsPerSecond);
   const summary = wording.say(result.warnings.length > 0 ? 'finishedWithWarnings' : 'finished', { rates });
-  const ending = stopped ? 'error.stopped' : error?.direction ? (`failed.${error.direction}` as const) : 'unfinished';
+  const ending = stopped ? 'error.stopped' : endingOf(error ?? {});
   find('#status').textContent = !error ? summary : wording.say(ending);
   find('#run').textContent = wording.say('again');
   find('#result').textContent = JSON.stringify(result, null, 2);
@@ -124,4 +124,6 @@ export function showShared(shared: NonNullable<PageSetup['shared']>): void {
   find('#result').textContent = JSON.stringify(shared, null, 2);
   find('#raw').hidden = false;
   showFindings(findingsOf(shared));
+  if (shared.failure) showError(wording.say(endingOf(shared.failure)));
+  if (shared.failure?.direction) showFlags(shared.failure.direction, [wording.say('flag.failed')]);
 }

@@ -1,6 +1,7 @@
 /** Figures and judgements as a visitor reads them. The server uses it too, for a result's preview and picture. */
-import type { SharedResult } from '../../wire/results.ts';
+import { isTimedByServer, type SharedResult } from '../../wire/results.ts';
 import type { FailureReason } from '../measure/errors.ts';
+import type { Direction } from '../measure/transport.ts';
 import { WARNINGS, type WarningCode } from '../measure/warnings.ts';
 import { adviceFor, TONES, type Tone } from './advice.ts';
 import { de } from './languages/de.ts';
@@ -49,8 +50,14 @@ const ERRORS: Partial<Record<FailureReason, keyof Words>> = {
   not_ours: 'error.proxy',
 };
 
-/** Who measured a stored result. */
-export const noteOf = ({ source }: SharedResult): keyof Words => (source === 'router' ? 'serversWord' : 'clientsWord');
+/** Whose word a stored result is. */
+export function noteOf(result: SharedResult): keyof Words {
+  if (isTimedByServer(result)) return 'serversWord';
+  return result.confirmed === undefined ? 'clientsWord' : result.confirmed ? 'confirmed' : 'unconfirmed';
+}
+
+export const endingOf = ({ direction }: { direction?: Direction | undefined }): keyof Words =>
+  direction ? `failed.${direction}` : 'unfinished';
 
 export const asSentence = (message: string): string => `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
 

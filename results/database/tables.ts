@@ -1,11 +1,4 @@
-/**
- * The stored format, and the steps that lead to it. A step is never edited once released. Kysely's own migrator takes
- * no transaction in SQLite, where a kill in mid-step would leave half a format.
- */
-import { sql, type Kysely } from 'kysely';
-import type { Connection } from './connection.ts';
-
-export const FORMAT_TABLE = 'speedfleet_format';
+/** The stored format. */
 
 export interface ResultRow {
   id: string;
@@ -23,80 +16,51 @@ export interface ResultRow {
   /** Codes, with spaces between them. */
   warnings: string;
   extra: string | null;
+  // A server of format 1 leaves the rest null.
+  expires_at_ms: number | null;
+  owner: string | null;
+  reference_key: string | null;
+  address_key: string | null;
+  subscriber: string | null;
+  subscriber_key: string | null;
+  plan_download_bps: number | null;
+  plan_upload_bps: number | null;
+  confirmed: 0 | 1 | null;
+  failure: string | null;
+  failed_direction: string | null;
+  browser: string | null;
+  system: string | null;
+  imported_id: string | null;
 }
 
 export interface Tables {
   speedfleet_format: { format: number };
-  /** Each server's own, so that a site which keeps results for less time deletes no other site's. */
+  speedfleet_migrations: { step: number };
+  /** The longest that each name has had. It holds for the rows that have no expiry of their own. */
   speedfleet_retention: { server: string; days: number };
   speedfleet_results: ResultRow;
+  /** JSON. Apart, so that searches and reports read narrow rows. */
+  speedfleet_details: { id: string; details: string };
+  /** Results that a webhook has yet to take. */
+  speedfleet_webhooks: {
+    id: string;
+    url_hash: string;
+    secret_hash: string;
+    queued_at_ms: number;
+    due_at_ms: number;
+    attempts: number;
+  };
+  /** The servers that are running. */
+  speedfleet_processes: { process: string; seen_at_ms: number };
+  /** What each of them has moved in the last minutes, so that another can confirm a result. */
+  speedfleet_traffic: { client: number; process: string; at_ms: number; samples: string };
 }
 
-async function toFormat1({ schema }: Kysely<Tables>): Promise<void> {
-  await schema
-    .createTable(FORMAT_TABLE)
-    .addColumn('format', 'integer', (column) => column.primaryKey())
-    .execute();
-  await schema
-    .createTable('speedfleet_retention')
-    .addColumn('server', 'text', (column) => column.primaryKey())
-    .addColumn('days', 'integer', (column) => column.notNull())
-    .execute();
-  await schema
-    .createTable('speedfleet_results')
-    .addColumn('id', 'text', (column) => column.primaryKey())
-    .addColumn('stored_at_ms', 'bigint', (column) => column.notNull())
-    .addColumn('server', 'text', (column) => column.notNull())
-    .addColumn('source', 'text', (column) => column.notNull())
-    .addColumn('reference', 'text')
-    .addColumn('address', 'text')
-    .addColumn('download_bps', 'bigint')
-    .addColumn('upload_bps', 'bigint')
-    .addColumn('idle_ms', 'double precision')
-    .addColumn('jitter_ms', 'double precision')
-    .addColumn('download_ms', 'double precision')
-    .addColumn('upload_ms', 'double precision')
-    .addColumn('warnings', 'text', (column) => column.notNull())
-    .addColumn('extra', 'text')
-    .execute();
-  await schema
-    .createIndex('speedfleet_results_time')
-    .on('speedfleet_results')
-    .columns(['stored_at_ms', 'id'])
-    .execute();
-  for (const column of ['server', 'reference', 'address']) {
-    const index = schema.createIndex(`speedfleet_results_${column}`).on('speedfleet_results');
-    await index.columns([column, 'stored_at_ms', 'id']).where(sql.ref(column), 'is not', null).execute();
-  }
-}
-
-const STEPS = [toFormat1];
-export const FORMAT = STEPS.length;
-
-/** Throws if it is one that this release does not know. */
-export async function readFormat(db: Kysely<Tables>): Promise<number> {
-  const { format } = await db
-    .selectFrom(FORMAT_TABLE)
-    .select(({ fn }) => fn.max('format').as('format'))
-    .executeTakeFirstOrThrow();
-  if (format > FORMAT) throw new Error(`it has format ${format}, and this release knows ${FORMAT}: upgrade Speedfleet`);
-  return format;
-}
-
-export async function migrate(connection: Connection, mayCreate: boolean): Promise<void> {
-  const formatIn = async (db: Kysely<Tables>): Promise<number> =>
-    (await connection.hasTables(db)) ? readFormat(db) : 0;
-  const found = await formatIn(connection.db);
-  if (found === FORMAT) return;
-  if (found === 0 && !mayCreate) throw new Error('no server has stored results in it');
-  await connection.exclusively(async (db) => {
-    // Another replica may have been first.
-    for (let format = await formatIn(db); format < FORMAT; format++) {
-      await STEPS[format]?.(db);
-      await db
-        .insertInto(FORMAT_TABLE)
-        .values({ format: format + 1 })
-        .execute();
-    }
-  });
-}
+/** Conditions that have an index. SQLite uses one only for the very same text, so these are part of the format. */
+export const INDEXED = {
+  unkeyed: '((reference is not null and reference_key is null) or (address is not null and address_key is null))',
+  failed: 'failure is not null',
+  warnings: "warnings <> ''",
+  'under-plan': '(5 * download_bps < 4 * plan_download_bps or 5 * upload_bps < 4 * plan_upload_bps)',
+  unconfirmed: 'confirmed = 0',
+};

@@ -1,120 +1,201 @@
-/** A server's use of its database: storing, finding, and upkeep. After any failure it starts afresh with a new connection. */
+/** A server's use of its database: storing, finding, and the check that it works. Times are by `Date.now()`. */
 import { randomBytes } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
+import { keptOf } from '../../results/addresses.ts';
+import { UncertainCommit } from '../../results/database/connection.ts';
+import { RESULTS } from '../../results/database/matching.ts';
+import { QUERY_WITHIN_MS } from '../../results/limits.ts';
+import { newId, NO_FIGURES, sharedOf, type Content, type StoredResult } from '../../results/result.ts';
+import { insertResults, type Store } from '../../results/store.ts';
+import { extendRetention } from '../../results/upkeep.ts';
+import { clientKey } from '../../runtime/client-key.ts';
+import { remember } from '../../runtime/rate-limit.ts';
+import { DAY_MS } from '../../runtime/time-zone.ts';
+import { KIB } from '../../runtime/values.ts';
 import type { SharedResult } from '../../wire/results.ts';
-import type { Settings } from '../settings/table.ts';
-import { connect, type Connection } from '../../results/database/connection.ts';
-import { Store } from '../../results/database/store.ts';
-import { ANSWER_WITHIN_MS, BATCH_ROWS, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
-import { keptOf, readSubmission, type Content, type Submission } from './submission.ts';
+import type { Sample } from '../transfer/sampler.ts';
+import type { ArchiveOptions, Tell } from './archive-setup.ts';
+import { Capacity, type SaveRefusal } from './capacity.ts';
+import { ANSWER_WITHIN_MS, WITHDRAWALS } from './limits.ts';
+import { readSubmission, type Submission } from './submission.ts';
+import { Sweeper } from './sweeper.ts';
+import { contentOf } from './timed-result.ts';
+import type { TimedTest } from './timing.ts';
+import { confirm, type Confirmation } from './traffic/confirm.ts';
+import { SharedTraffic } from './traffic/shared.ts';
+import { Webhook } from './webhook.ts';
 
-export interface ArchiveOptions {
-  location: string;
-  server: string;
-  retentionDays: number;
-  address: Settings['results_address'];
-  maxCount: number;
+export type Saving = { id: string } | SaveRefusal;
+
+/** What this server has moved for the client, and the time after which nothing may be committed. */
+export interface Attempt {
+  samples: Sample[];
+  untilMs: number;
 }
 
-export type Saving = { id: string } | { refusal: 'invalid' | 'full'; message: string };
+/** As large as a result gets, so that the database takes it only if it takes any. */
+const PROBE: Content = {
+  ...NO_FIGURES,
+  source: 'page',
+  reference: 'probe',
+  subscriber: 'probe',
+  warnings: [],
+  extra: null,
+  confirmed: false,
+  details: { failureMessage: randomBytes(8 * KIB).toString('hex') },
+};
 
-const DAY_MS = 86_400_000;
-
-function within<T>(limitMs: number, work: Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Error(`it gave no answer in ${limitMs / 1000} s`)), limitMs);
-    void work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
-}
+/** Of the time between the last moment to commit and the moment at which the client is refused. */
+const LATE_AFTER_MS = (ANSWER_WITHIN_MS - QUERY_WITHIN_MS) * 0.8;
 
 export class Archive {
+  readonly #store: Store;
   readonly #options: ArchiveOptions;
-  #open: { connection: Promise<Connection>; store: Promise<Store> } | undefined;
-  /** As last counted, and what this server has added since. */
-  #count = 0;
-  #sweptAtMs = -Infinity;
-  /** Whether the database has this server's retention. */
-  #isKnown = false;
+  readonly #capacity: Capacity;
+  readonly #traffic: SharedTraffic;
+  readonly #sweeper: Sweeper;
+  readonly #webhook: Webhook | undefined;
+  /** One test confirms one result. */
+  readonly #used = new Map<string, Confirmation>();
+  /** By id, with the tries that are left. */
+  readonly #withdrawn = new Map<string, number>();
+  #migrated: Promise<void> | undefined;
+  #isAnnounced = false;
 
-  constructor(options: ArchiveOptions) {
+  constructor(store: Store, options: ArchiveOptions, tell: Tell) {
+    this.#store = store;
     this.#options = options;
+    this.#capacity = new Capacity(options.maxCount);
+    this.#traffic = new SharedTraffic(store);
+    this.#sweeper = new Sweeper({ store, options, capacity: this.#capacity, traffic: this.#traffic, tell });
+    this.#webhook = options.webhook && new Webhook(store, { ...options, ...options.webhook }, tell);
   }
 
-  /** At `untilMs`, by `Date.now()`, the client is told that its result was not stored. */
-  async save(submission: Submission, untilMs: number): Promise<Saving> {
+  /** Gives `early` if `mayWait` and the client has moved payload that does not fit yet. */
+  async save(submission: Submission, attempt: Attempt, mayWait: boolean): Promise<Saving | 'early'> {
     const content = await readSubmission(submission);
     if (typeof content === 'string') return { refusal: 'invalid', message: content };
-    return this.store(content, submission.address, untilMs);
-  }
-
-  store(content: Content, client: string, untilMs: number): Promise<Saving> {
-    const { server, address, maxCount } = this.#options;
-    return this.#use(ANSWER_WITHIN_MS, async (store): Promise<Saving> => {
-      if (this.#count >= maxCount)
-        return { refusal: 'full', message: 'the database holds as many results as its owner allows' };
-      this.#count++;
-      // Before the first result, or nobody would ever delete it.
-      if (!this.#isKnown) await this.#announce(store);
-      const id = randomBytes(12).toString('hex');
-      const storedAt = new Date().toISOString();
-      await store.add([{ ...content, id, server, storedAt, address: keptOf(client, address) }], untilMs);
-      return { id };
+    const client = clientKey(submission.address);
+    return this.#use(async () => {
+      const samples = [...attempt.samples, ...(await this.#traffic.ofOthers(client, attempt.untilMs))];
+      const used = this.#used.get(client) ?? {};
+      const confirmation = confirm(content, samples, used);
+      const isUnused = ({ direction, fromMs }: Sample): boolean =>
+        content[`${direction}BitsPerSecond`] !== null && fromMs >= (used[direction] ?? 0);
+      if (!confirmation && mayWait && samples.some(isUnused)) return 'early';
+      if (confirmation) remember(this.#used, client, { ...used, ...confirmation });
+      try {
+        return await this.#add({ ...content, confirmed: confirmation !== undefined }, submission.address, attempt);
+      } catch (error) {
+        if (confirmation) remember(this.#used, client, used);
+        throw error;
+      }
     });
   }
 
+  record(test: TimedTest, attempt: Attempt): Promise<Saving> {
+    return this.#use(async () => {
+      const others = await this.#traffic.ofOthers(clientKey(test.address), attempt.untilMs);
+      return this.#add(contentOf(test, [...attempt.samples, ...others]), test.address, attempt);
+    });
+  }
+
+  shareTraffic(samples: Sample[]): Promise<void> {
+    return this.#traffic.publish(samples);
+  }
+
+  /** It waits for a migration only where there are no tables yet, so links open while the database takes no writes. */
   async find(id: string): Promise<SharedResult | undefined> {
-    const found = await this.#use(ANSWER_WITHIN_MS, (store) => store.find(id));
-    // Unset fields stay out of JSON.
-    return found && ({ ...found, address: undefined, extra: undefined } as SharedResult);
+    const found = await this.#store.find(id).catch(async (error: unknown) => {
+      if (!/speedfleet_results/.test(String(error))) throw error;
+      return this.#use(() => this.#store.find(id));
+    });
+    return found && sharedOf(found);
   }
 
-  /** Proves with a write that the database works, deletes old results if that is due, and gives the count. */
-  async keepUp(): Promise<number> {
-    const { maxCount } = this.#options;
-    await this.#use(ANSWER_WITHIN_MS, (store) => this.#announce(store));
-    if (this.#count < maxCount && performance.now() < this.#sweptAtMs + UPKEEP_MS.sweep) return this.#count;
-    for (const { server, days } of await this.#use(UPKEEP_WITHIN_MS, (store) => store.retentions())) {
-      const expired = { server, untilMs: Date.now() - days * DAY_MS };
-      // SQLite never waits, so requests get their turn only here.
-      while ((await this.#use(UPKEEP_WITHIN_MS, (store) => store.deleteSome(expired))) === BATCH_ROWS)
-        await setImmediate();
-    }
-    this.#count = await this.#use(UPKEEP_WITHIN_MS, (store) => store.count());
-    this.#sweptAtMs = performance.now();
-    return this.#count;
+  /** LibreSpeed's ids can be guessed, so they open no more than its own links did. */
+  async findImported(importedId: string): Promise<SharedResult | undefined> {
+    const all = await this.#use(() => this.#store.page([{ importedId }], { order: 'desc', limit: 100 }));
+    // Each LibreSpeed counted from 1, so of several only the one that this server replaces is meant.
+    const found = all.length === 1 ? all[0] : all.find(({ server }) => server === this.#options.server);
+    return found && { ...sharedOf(found), id: importedId, reference: null };
   }
 
-  async close(): Promise<void> {
-    const open = this.#open;
-    this.#open = undefined;
-    await open?.connection.then(
-      (connection) => connection.close(),
-      () => {},
-    );
+  /** Rejects unless the database takes a write. With `isThorough` that is a whole result, which it deletes again. */
+  async check(isThorough: boolean): Promise<void> {
+    await this.#use(async () => {
+      // Whatever the write below finds: on a full disk, deleting is the cure.
+      this.#sweeper.startIfDue(isThorough);
+      this.#webhook?.keepUp();
+      const withdrawn = [...this.#withdrawn.keys()];
+      await this.#store.write('add', async (db) => {
+        const probes = isThorough ? [this.#resultOf(PROBE, '192.0.2.1')] : [];
+        if (isThorough) await insertResults(db, probes);
+        const ids = [...withdrawn, ...probes.map(({ id }) => id)];
+        if (ids.length > 0) await db.deleteFrom(RESULTS).where('id', 'in', ids).execute();
+        await extendRetention(db, this.#options.server, this.#options.retentionDays);
+        await this.#traffic.announce(db);
+      });
+      this.#isAnnounced = true;
+      for (const id of withdrawn) {
+        const triesLeft = (this.#withdrawn.get(id) ?? 0) - 1;
+        if (triesLeft > 0) this.#withdrawn.set(id, triesLeft);
+        else this.#withdrawn.delete(id);
+      }
+    });
   }
 
-  async #announce(store: Store): Promise<void> {
-    await store.setRetention(this.#options.server, this.#options.retentionDays);
-    this.#isKnown = true;
+  close(): void {
+    this.#store.close();
   }
 
-  /** It writes only to migrate, so links still open while the database takes no writes. */
-  async #prepare(connection: Promise<Connection>): Promise<Store> {
-    const store = await Store.on(await connection, true);
-    this.#count = await store.count();
-    return store;
+  #resultOf(content: Content, address: string): StoredResult {
+    const [{ server, owner, retentionDays }, nowMs] = [this.#options, Date.now()];
+    return {
+      ...content,
+      id: newId(),
+      storedAt: new Date(nowMs).toISOString(),
+      expiresAt: new Date(nowMs + retentionDays * DAY_MS).toISOString(),
+      server,
+      owner,
+      address: keptOf(address, this.#options.address),
+    };
   }
 
-  async #use<T>(limitMs: number, work: (store: Store) => Promise<T>): Promise<T> {
-    if (!this.#open) {
-      const connection = connect(this.#options.location, true);
-      this.#open = { connection, store: within(UPKEEP_WITHIN_MS, this.#prepare(connection)) };
-    }
-    const open = this.#open;
+  #add(content: Content, address: string, { untilMs }: Attempt): Promise<Saving> {
+    return this.#capacity.admit(address, content.confirmed === true, async () => {
+      const result = this.#resultOf(content, address);
+      try {
+        await this.#store.write(
+          'add',
+          async (db) => {
+            await insertResults(db, [result]);
+            await this.#webhook?.enqueue(db, result.id);
+            if (!this.#isAnnounced) await extendRetention(db, result.server, this.#options.retentionDays);
+          },
+          untilMs,
+        );
+        if (Date.now() > untilMs + LATE_AFTER_MS) throw new UncertainCommit('it answered too late');
+      } catch (error) {
+        // Nobody has its link, and its client may well store it again.
+        if (error instanceof UncertainCommit && this.#withdrawn.size < WITHDRAWALS.max)
+          this.#withdrawn.set(result.id, WITHDRAWALS.tries);
+        throw error;
+      }
+      this.#webhook?.wake();
+      return { id: result.id };
+    });
+  }
+
+  /** After any failure it looks at the format again, since the database may now be a new one. */
+  async #use<T>(work: () => Promise<T>): Promise<T> {
+    const migrated = (this.#migrated ??= this.#store.migrate('storing').then(async () => {
+      if (this.#capacity.count === undefined) await this.#capacity.recount(this.#store);
+    }));
     try {
-      return await within(limitMs, work(await open.store));
+      await migrated;
+      return await work();
     } catch (error) {
-      if (this.#open === open) await this.close();
+      if (this.#migrated === migrated) [this.#migrated, this.#isAnnounced] = [undefined, false];
       throw error;
     }
   }

@@ -1,127 +1,178 @@
-/** Stored results, as the main thread sees them. The database and the drawing are on two others. */
-import { hostname } from 'node:os';
-import { Counter, type Registry } from 'prom-client';
+/** Stored results, as the main thread sees them. The database and the drawing are in two other processes. */
+import type { Registry } from 'prom-client';
 import type { Language } from '../../client/page/wording.ts';
+import { QUERY_WITHIN_MS } from '../../results/limits.ts';
 import type { SharedResult } from '../../wire/results.ts';
 import { clientKey } from '../../runtime/client-key.ts';
 import { causeOf } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
-import { liveGauge } from '../../runtime/metrics.ts';
 import { RateLimit } from '../../runtime/rate-limit.ts';
 import { SideProcess } from '../../runtime/side-process.ts';
 import { TooManyCalls } from '../../runtime/thread-calls.ts';
-import { isPostgres } from '../../results/location.ts';
+import { pause } from '../../runtime/time.ts';
+import { MIN_MEASURED_BYTES, TRAFFIC_SAMPLING } from '../limits.ts';
 import type { Settings } from '../settings/table.ts';
-import type { TransferSummary } from '../transfer/meter.ts';
-import type { Theme } from '../web/colors.ts';
+import type { Sample } from '../transfer/sampler.ts';
 import type { Branding } from '../web/branding.ts';
-import type { Archive, ArchiveOptions, Saving } from './archive.ts';
-import { ANSWER_WITHIN_MS, MAX_WAITING, RATES, UPKEEP_MS, UPKEEP_WITHIN_MS } from './limits.ts';
+import type { Theme } from '../web/colors.ts';
+import { buildArchiveOptions, type ArchiveEvent } from './archive-setup.ts';
+import type { Archive, Attempt, Saving } from './archive.ts';
+import { ClientRate } from './client-rate.ts';
+import {
+  ANSWER_WITHIN_MS,
+  CONFIRMATION,
+  MAX_WAITING,
+  MAX_WAITING_UNTESTED,
+  RATES,
+  REFUSAL_LOG_RATE,
+  TRAFFIC,
+  UPKEEP_MS,
+} from './limits.ts';
+import { registerResultMetrics, type ResultMetrics, type SaveOutcome } from './metrics.ts';
 import { Pictures } from './picture/pictures.ts';
-import { RouterTests, type RouterTest } from './router-tests.ts';
+import { RouterTests, type RouterStream, type RouterTest } from './router-tests.ts';
 import type { Submission } from './submission.ts';
-
-const OUTCOMES = ['stored', 'invalid', 'too_large', 'rate_limited', 'full', 'unavailable'] as const;
-export type SaveOutcome = (typeof OUTCOMES)[number];
+import type { TimedTest } from './timing.ts';
+import { RecentTraffic } from './traffic/recent.ts';
 
 const CLOSE_WITHIN_MS = 1000;
+/** Opening counts every result. */
+const CHECK_WITHIN_MS = 60_000;
+const ARCHIVE_HEAP_MIB = 128;
 
-/** What routes need of results, on whichever thread they run. */
+/** What protocols need of results, on whichever thread they run. */
 export interface ResultsService {
   /** Counts a client's call against its rate. Gives 0, or else the seconds that it must wait. */
   takeTurn(to: keyof typeof RATES, address: string): Promise<number>;
   /** An id is given out only once its result is committed. Rejects if the database fails. */
   save(submission: Submission): Promise<Saving>;
-  countSave(outcome: SaveOutcome): void;
-  find(id: string): Promise<SharedResult | undefined>;
+  countSave(outcome: SaveOutcome, address: string, cause?: string): void;
+  find(by: 'find' | 'findImported', id: string): Promise<SharedResult | undefined>;
   draw(result: SharedResult, language: Language, theme: Theme): Promise<Uint8Array | 'busy'>;
-  /** Each must be ended once, with nothing if no bytes were to move after all. */
+  noteTraffic(samples: Sample[]): void;
+  /** One that moved too little to be a test is passed over. */
+  record(test: TimedTest): void;
+  /** Each must be ended once. */
   beginRouterStream(test: RouterTest): Promise<void>;
-  endRouterStream(test: RouterTest, stream: TransferSummary | undefined): void;
+  endRouterStream(test: RouterTest, stream: RouterStream): void;
 }
 
 export class Results {
   readonly #archive: SideProcess<Archive>;
   readonly #pictures: Pictures;
   readonly #log: Logger;
-  readonly #saves: Counter<'outcome'>;
-  #upkeep: NodeJS.Timeout | undefined;
+  readonly #metrics: ResultMetrics;
+  readonly #rates = { store: new ClientRate(RATES.store), open: new ClientRate(RATES.open) };
+  readonly #refusalLog = new RateLimit(REFUSAL_LOG_RATE);
+  readonly #traffic = new RecentTraffic();
+  /** Unset while none are on their way to the database. */
+  #unshared: Sample[] | undefined;
+  #waitingUntested = 0;
+  #nextCheck: NodeJS.Timeout | undefined;
   #isClosed = false;
-  #count: number | undefined;
   /** Unset while the database works, and empty until it has been tried. */
   #problem: string | undefined = '';
 
   /** Waits for nothing: a database that is down does not hold up the server's start. */
   constructor(settings: Settings, branding: Branding, log: Logger, registry: Registry) {
-    // A container gets a new host name each time, and a file's results are all one server's.
-    const defaultName = isPostgres(settings.results_database) ? hostname() : 'Speedfleet';
-    const options: ArchiveOptions = {
-      location: settings.results_database,
-      server: settings.results_server_name ?? settings.registration_name ?? defaultName,
-      retentionDays: settings.results_retention_days,
-      address: settings.results_address,
-      maxCount: settings.results_max_count,
-    };
+    const options = buildArchiveOptions(settings);
     this.#archive = new SideProcess({
       module: new URL('archive-process.ts', import.meta.url),
       setup: options,
       maxWaiting: MAX_WAITING.database,
-      maxHeapMib: 96,
+      maxHeapMib: ARCHIVE_HEAP_MIB,
+      onEvent: (event: ArchiveEvent) => this.#hear(event),
     });
     this.#pictures = new Pictures(branding);
     this.#log = log;
-    liveGauge(
-      registry,
-      { name: 'speedfleet_results_database_up', help: '1 if the last write to the results database worked.' },
-      () => Number(this.#problem === undefined),
-    );
-    liveGauge(
-      registry,
-      { name: 'speedfleet_results_stored', help: "Results in the database, other servers' too, as last counted." },
-      () => this.#count ?? 0,
-    );
-    liveGauge(registry, { name: 'speedfleet_results_limit', help: 'results_max_count.' }, () => options.maxCount);
-    this.#saves = new Counter({
-      name: 'speedfleet_results_saves_total',
-      help: `Requests to store a result: ${OUTCOMES.join(', ')}.`,
-      labelNames: ['outcome'],
-      registers: [registry],
-    });
-    for (const outcome of OUTCOMES) this.#saves.inc({ outcome }, 0);
-    void this.#keepUp();
+    this.#metrics = registerResultMetrics(registry, options);
+    void this.#check();
   }
 
   serve(hasPeers: () => boolean): ResultsService {
-    const rates = { store: new RateLimit(RATES.store), open: new RateLimit(RATES.open) };
     const routerTests = new RouterTests();
-    const countSave = (outcome: SaveOutcome): void => this.#saves.inc({ outcome });
-    const untilMs = (): number => Date.now() + ANSWER_WITHIN_MS;
     return {
-      takeTurn: (to, address) => Promise.resolve(rates[to].take(clientKey(address))),
-      save: (submission) => this.#watch(this.#archive.call('save', ANSWER_WITHIN_MS, submission, untilMs())),
-      countSave,
-      find: (id) => this.#archive.call('find', ANSWER_WITHIN_MS, id),
+      takeTurn: (to, address) => Promise.resolve(this.#rates[to].take(address)),
+      save: (submission) => this.#watch(this.#save(submission)),
+      countSave: (...args) => this.#countSave(...args),
+      find: (by, id) => this.#behindTests(() => this.#archive.call(by, ANSWER_WITHIN_MS, id)),
       draw: (...args) => this.#pictures.draw(...args),
+      noteTraffic: (samples) => this.#noteTraffic(samples),
+      record: (test) => this.#record(test),
       beginRouterStream: (test) => Promise.resolve(routerTests.beginStream(test)),
       endRouterStream: (test, stream) => {
-        const content = routerTests.endStream(test, stream, hasPeers());
-        if (!content) return;
-        if (rates.store.take(clientKey(test.address)) > 0) return countSave('rate_limited');
-        this.#watch(this.#archive.call('store', ANSWER_WITHIN_MS, content, test.address, untilMs())).then(
-          (saving) => countSave('id' in saving ? 'stored' : saving.refusal),
-          () => countSave('unavailable'),
-        );
+        const ended = routerTests.endStream(test, stream, hasPeers());
+        if (ended) this.#record(ended);
       },
     };
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    clearTimeout(this.#upkeep);
+    clearTimeout(this.#nextCheck);
     // So that a stopped server's SQLite file is whole without its log beside it.
     if (this.#archive.isStarted) await this.#archive.call('close', CLOSE_WITHIN_MS).catch(() => {});
     this.#archive.stop();
     this.#pictures.stop();
+  }
+
+  #attemptFor(address: string): Attempt {
+    return { samples: this.#traffic.of(clientKey(address), Date.now()), untilMs: Date.now() + QUERY_WITHIN_MS };
+  }
+
+  async #save(submission: Submission): Promise<Saving> {
+    for (let retries = CONFIRMATION.retries; ; retries--) {
+      const attempt = this.#attemptFor(submission.address);
+      const call = (): Promise<Saving | 'early'> =>
+        this.#archive.call('save', ANSWER_WITHIN_MS, submission, attempt, retries > 0);
+      const saving = await (attempt.samples.length > 0 ? call() : this.#behindTests(call));
+      if (saving !== 'early') return saving;
+      await pause(TRAFFIC_SAMPLING.intervalMs);
+    }
+  }
+
+  /** Leaves some of the queue to clients that have just tested. */
+  async #behindTests<T>(call: () => Promise<T>): Promise<T> {
+    if (this.#waitingUntested >= MAX_WAITING_UNTESTED) throw new TooManyCalls('too many calls are waiting');
+    this.#waitingUntested++;
+    return call().finally(() => this.#waitingUntested--);
+  }
+
+  #record(test: TimedTest): void {
+    const { address, download, upload } = test;
+    if ((download?.bytes ?? 0) + (upload?.bytes ?? 0) < MIN_MEASURED_BYTES) return;
+    if (this.#rates.store.take(address) > 0) return this.#countSave('rate_limited', address);
+    this.#watch(this.#archive.call('record', ANSWER_WITHIN_MS, test, this.#attemptFor(address))).then(
+      (saving) =>
+        'id' in saving ? this.#countSave('stored', address) : this.#countSave(saving.refusal, address, saving.message),
+      () => this.#countSave('unavailable', address),
+    );
+  }
+
+  #countSave(outcome: SaveOutcome, client: string, cause?: string): void {
+    this.#metrics.saves.inc({ outcome });
+    if ((outcome === 'full' || outcome === 'rate_limited') && this.#refusalLog.take(outcome) === 0)
+      this.#log.warn({ client, reason: outcome, cause }, 'a result was refused');
+  }
+
+  /** One call at a time, with all that has come meanwhile. What fails to be shared costs only a confirmation. */
+  #noteTraffic(samples: Sample[]): void {
+    this.#traffic.add(samples, Date.now());
+    if (this.#unshared)
+      return void (this.#unshared.length < TRAFFIC.maxSamplesOfClient && this.#unshared.push(...samples));
+    void (async () => {
+      for (let batch = samples; batch.length > 0 && !this.#isClosed && !this.#problem; batch = this.#unshared) {
+        this.#unshared = [];
+        await this.#archive.call('shareTraffic', ANSWER_WITHIN_MS, batch).catch(() => {});
+      }
+      this.#unshared = undefined;
+    })();
+  }
+
+  #hear(event: ArchiveEvent): void {
+    if (event.kind === 'webhook') this.#metrics.webhooks.inc({ outcome: event.outcome }, event.count);
+    else if (event.kind !== 'log') this.#metrics[event.kind].set(event.count);
+    else if (!this.#isClosed) this.#log[event.level](event.fields, event.message);
   }
 
   async #watch(call: Promise<Saving>): Promise<Saving> {
@@ -135,14 +186,16 @@ export class Results {
     }
   }
 
-  async #keepUp(): Promise<void> {
+  /** A full disk may take a small write, so only a whole result shows that a failure is over. */
+  async #check(): Promise<void> {
+    const isThorough = this.#problem !== undefined;
     try {
-      this.#count = await this.#archive.call('keepUp', UPKEEP_WITHIN_MS);
-      this.#note(undefined);
+      await this.#archive.call('check', CHECK_WITHIN_MS, isThorough);
+      if (isThorough) this.#note(undefined);
     } catch (error) {
       this.#note(error);
     }
-    if (!this.#isClosed) this.#upkeep = setTimeout(() => void this.#keepUp(), UPKEEP_MS.check).unref();
+    if (!this.#isClosed) this.#nextCheck = setTimeout(() => void this.#check(), UPKEEP_MS.check).unref();
   }
 
   /** Logs each change, and not each failure. */
@@ -150,6 +203,7 @@ export class Results {
     const problem = error === undefined ? undefined : causeOf(error);
     if (problem === this.#problem || this.#isClosed || error instanceof TooManyCalls) return;
     this.#problem = problem;
+    this.#metrics.up.set(Number(problem === undefined));
     if (problem === undefined) this.#log.info('the results database works');
     else this.#log.warn({ cause: problem }, 'cannot use the results database; tests go on, and results are not stored');
   }

@@ -20,7 +20,9 @@ const results: ResultsService = {
   find: (...args) => main.call('find', THREAD_ANSWER_MS, ...args),
   draw: (...args) => main.call('draw', THREAD_ANSWER_MS, ...args),
   beginRouterStream: (...args) => main.call('beginRouterStream', THREAD_ANSWER_MS, ...args),
-  // Each follows one of the calls above.
+  // Each follows one of the calls above, a test or a timer.
+  noteTraffic: (...args) => main.notify('noteTraffic', ...args),
+  record: (...args) => main.notify('record', ...args),
   countSave: (...args) => main.notify('countSave', ...args),
   endRouterStream: (...args) => main.notify('endRouterStream', ...args),
 };

@@ -9,6 +9,7 @@ import type { Connection } from './connection.ts';
 import { CELLS, type Counters, type SeriesCells } from './counters.ts';
 import type { Direction, Outcome, Protocol } from './labels.ts';
 import type { LoadMonitor } from './load.ts';
+import type { TrafficSampler } from './sampler.ts';
 
 /** Whom a transfer is for. Behind an HTTP proxy that is not the other end of its connection. */
 export interface Party {
@@ -21,13 +22,15 @@ interface MeterDeps {
   counters: Counters;
   admission: Admission;
   load: LoadMonitor;
+  /** Unset while results are off. */
+  sampler?: TrafficSampler | undefined;
 }
 
 export interface TransferSummary {
   outcome: Outcome;
   bytes: number;
   durationMs: number;
-  /** By a clock that all threads share. */
+  /** By `Date.now()`. */
   endedAtMs: number;
   rttMs: number | undefined;
   longestStallMs: number;
@@ -54,6 +57,13 @@ export class Transfer {
     this.#series = series;
     this.#party = party;
     this.#loadAtStart = deps.load.begin();
+    if (party.client) deps.sampler?.begin(this, party.client.key, series.labels.direction);
+  }
+
+  /** Without what is still on its way to the client. */
+  deliveredBytes(): number {
+    const isUnderWay = !this.finished && this.#series.labels.direction === 'download';
+    return this.bytes - (isUnderWay ? this.connection.undeliveredBytes() : 0);
   }
 
   add(bytes: number): void {
@@ -69,6 +79,7 @@ export class Transfer {
     if (cutOff && this.#series.labels.direction === 'download') {
       this.add(-this.connection.writeOff(this.bytes));
     }
+    this.#deps.sampler?.end(this);
     this.#deps.counters.add(this.#series.outcomes[outcome]);
     this.#record(outcome, this.#deps.load.end(this.#loadAtStart));
   }
@@ -78,8 +89,7 @@ export class Transfer {
     const measured = bytes >= MIN_MEASURED_BYTES;
     if (!measured && !this.onFinished && !log.isLevelEnabled('debug')) return;
 
-    const nowMs = performance.now();
-    const durationMs = nowMs - this.startedAtMs;
+    const durationMs = performance.now() - this.startedAtMs;
     const bytesPerSecond = (bytes / durationMs) * 1000;
     const rttUs = this.connection.tcpInfo()?.minRttUs;
     const rttMs = rttUs === undefined ? undefined : rttUs / 1000;
@@ -104,12 +114,13 @@ export class Transfer {
       'transfer',
     );
     const { longestStallMs } = this.connection;
+    if (measured && this.onFinished) this.#deps.sampler?.flush();
     this.onFinished?.({
       longestStallMs,
       outcome,
       bytes,
       durationMs,
-      endedAtMs: performance.timeOrigin + nowMs,
+      endedAtMs: Date.now(),
       rttMs,
       bottleneck,
     });
@@ -128,6 +139,11 @@ export class Meter {
   /** The transfer must be finished, at the latest when its connection closes. */
   begin(connection: Connection, protocol: Protocol, direction: Direction, party: Party = connection): Transfer {
     return new Transfer(this.#deps, CELLS.series[protocol][direction], connection, party);
+  }
+
+  /** Passes on at once what has been moved since the last samples. */
+  flushSamples(): void {
+    this.#deps.sampler?.flush();
   }
 
   refused(reason: Refusal, client: string): void {

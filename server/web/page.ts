@@ -1,7 +1,7 @@
 /** The test page and a result's page: each one answer that holds its script and style, so that a rollout cannot mix two releases in it. */
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { noteOf, type Wording } from '../../client/page/wording.ts';
+import { endingOf, noteOf, type Wording } from '../../client/page/wording.ts';
 import type { PageSetup, SharedResult } from '../../wire/results.ts';
 import { markup } from '../../runtime/markup.ts';
 import type { Settings } from '../settings/table.ts';
@@ -76,7 +76,10 @@ export class Pages {
   ofResult(result: SharedResult, wording: Wording, url: string): Page {
     const rates = wording.rates(result.downloadBitsPerSecond, result.uploadBitsPerSecond);
     const title = `${rates} · ${this.#setup.title ?? wording.say('title')}`;
-    const doubt = result.warnings.length > 0 ? [wording.say('hasWarnings')] : [];
+    const doubt = [
+      ...(result.failure ? [wording.say(endingOf(result.failure))] : []),
+      ...(result.warnings.length > 0 ? [wording.say('hasWarnings')] : []),
+    ];
     return this.#build(title, result, {
       'og:type': 'website',
       'og:title': title,

@@ -63,6 +63,8 @@ export const de: Words = {
   ownTest: 'Eigenen Anschluss testen',
   reference: 'Referenz: {reference}',
   clientsWord: 'Diese Werte hat das testende Gerät gemeldet. Der Server hat sie nicht geprüft.',
+  confirmed: 'Der Server bestätigt diese Raten: Er hat so viele Daten für dieses Gerät übertragen.',
+  unconfirmed: 'Diese Werte hat das testende Gerät gemeldet. Der Server konnte sie nicht bestätigen.',
   serversWord: 'Der Server hat diesen Test eines Routers oder Programms vom ersten bis zum letzten Byte gemessen.',
   hasWarnings: 'Dieser Test gab eine Warnung aus; die Werte können abweichen.',
   missing: 'Dieses Ergebnis gibt es nicht. Es ist vielleicht abgelaufen oder wurde gelöscht.',

@@ -63,6 +63,8 @@ export const en = {
   ownTest: 'Test your own line',
   reference: 'Reference: {reference}',
   clientsWord: 'These figures are as the tester’s device reported them. The server did not check them.',
+  confirmed: 'The server confirms these rates: it moved that much data for this device.',
+  unconfirmed: 'These figures are as the tester’s device reported them. The server could not confirm them.',
   serversWord: 'The server timed this test of a router or tool, from its first byte to its last.',
   hasWarnings: 'This test gave a warning, so its figures may be off.',
   missing: 'There is no such result. It may have expired or been deleted.',

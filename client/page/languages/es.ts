@@ -63,6 +63,8 @@ export const es: Words = {
   ownTest: 'Prueba tu conexión',
   reference: 'Referencia: {reference}',
   clientsWord: 'Estas cifras las comunicó el dispositivo que hizo el test. El servidor no las comprobó.',
+  confirmed: 'El servidor confirma estas velocidades: transfirió esos datos para este dispositivo.',
+  unconfirmed: 'Estas cifras las comunicó el dispositivo del test. El servidor no pudo confirmarlas.',
   serversWord: 'El servidor midió este test de un router o programa, del primer byte al último.',
   hasWarnings: 'Este test dio un aviso, así que sus cifras pueden no ser exactas.',
   missing: 'Este resultado no existe. Puede haber caducado o haberse borrado.',

@@ -64,6 +64,8 @@ export const fr: Words = {
   ownTest: 'Tester votre connexion',
   reference: 'Référence : {reference}',
   clientsWord: 'Ces chiffres ont été déclarés par l’appareil du test. Le serveur ne les a pas vérifiés.',
+  confirmed: 'Le serveur confirme ces débits : il a transféré ces données pour cet appareil.',
+  unconfirmed: 'Ces chiffres ont été déclarés par l’appareil du test. Le serveur n’a pas pu les confirmer.',
   serversWord: 'Le serveur a mesuré ce test d’un routeur ou d’un outil, du premier au dernier octet.',
   hasWarnings: 'Ce test a donné un avertissement : ses chiffres peuvent être faux.',
   missing: 'Ce résultat n’existe pas. Il a peut-être expiré ou été supprimé.',

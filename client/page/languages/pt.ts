@@ -63,6 +63,8 @@ export const pt: Words = {
   ownTest: 'Teste sua conexão',
   reference: 'Referência: {reference}',
   clientsWord: 'Estes números foram informados pelo dispositivo do teste. O servidor não os verificou.',
+  confirmed: 'O servidor confirma estas velocidades: ele transferiu esses dados para este dispositivo.',
+  unconfirmed: 'Estes números foram informados pelo dispositivo do teste. O servidor não pôde confirmá-los.',
   serversWord: 'O servidor mediu este teste de um roteador ou programa, do primeiro ao último byte.',
   hasWarnings: 'Este teste gerou um aviso, e seus números podem não ser exatos.',
   missing: 'Este resultado não existe. Ele pode ter expirado ou sido apagado.',

@@ -63,6 +63,8 @@ export const zh: Words = {
   ownTest: '测试我的网络',
   reference: '参考编号：{reference}',
   clientsWord: '这些数据由测试设备上报，服务器未作核实。',
+  confirmed: '服务器已确认这些速率：它确实为此设备传输了相应的数据量。',
+  unconfirmed: '这些数据由测试设备上报，服务器无法确认。',
   serversWord: '此路由器或工具的测试由服务器计时，从第一个字节到最后一个字节。',
   hasWarnings: '此次测试出现警告，数据可能不准确。',
   missing: '找不到此结果，它可能已过期或被删除。',

@@ -10,6 +10,7 @@ import { MAX_CONTROL_BYTES, STEP_TIMEOUT_MS } from './limits.ts';
 import { TestStreams } from './test-streams.ts';
 import { inClientOrder, readClientBytes } from './numbering.ts';
 import { planTest, type Plan } from './plan.ts';
+import { buildTimedTest } from './record.ts';
 import { buildResults } from './results.ts';
 import type { RemoteEvents } from './spread/remote-stream.ts';
 import type { Spread } from './spread/spread.ts';
@@ -232,10 +233,19 @@ export class Control implements Session {
     this.#state = { kind: 'counting', streams };
     clearTimeout(this.#deadline);
     streams.stop((reports) => {
+      if (reports) this.#record(streams.plan, reports);
       if (reports) return this.#enter({ kind: 'results', streams, reports }, Buffer.of(STATE.exchangeResults));
       this.#hub.context.log.warn({ client: this.#connection.address }, 'an iperf3 test failed: a peer was too slow');
       this.#end('error', encodeError(ERROR.streamLost));
     });
+  }
+
+  #record(plan: Plan, reports: Report[]): void {
+    const [{ settings, results, meter }, connection] = [this.#hub.context, this.#connection];
+    if (!settings.results_record.includes('iperf3')) return;
+    const test = buildTimedTest(plan, reports, connection.address, (connection.tcpInfo()?.minRttUs ?? 0) / 1000);
+    meter.flushSamples();
+    if (test) results?.record(test);
   }
 
   #enter(state: State, say: Buffer): void {

@@ -22,6 +22,8 @@ export interface Plan {
   windowBytes: number;
   wideCounters: boolean;
   wantsOutput: boolean;
+  /** The client's `--extra-data`, or else its `--title`. */
+  title: string | undefined;
   /** Those that shape a TCP stream, from which another replica makes its own plan, under its own limits. */
   parameters: Record<string, number | boolean>;
 }
@@ -87,6 +89,7 @@ export function planTest(json: unknown, settings: PlanLimits, maxWindowBytes: nu
     windowBytes: number('window') > maxWindowBytes ? 0 : number('window'),
     wideCounters: Boolean(given.udp_counters_64bit),
     wantsOutput: Boolean(given.get_server_output),
+    title: [given.extra_data, given.title].find((text) => typeof text === 'string'),
     parameters: {
       ...Object.fromEntries(NUMBERS.map((key) => [key, number(key)])),
       reverse: Boolean(given.reverse),

@@ -1,6 +1,9 @@
 /** One direction of an ndt7 test, from the handshake to the close. */
 import { randomUUID } from 'node:crypto';
 import { formatEndpoint, unmapAddress } from '../../../runtime/address.ts';
+import { labelsIn } from '../../../wire/labels.ts';
+import { timingOf } from '../../results/timing.ts';
+import type { TransferSummary } from '../../transfer/meter.ts';
 import { FramedTransfer, type Dialect, type Opened } from '../websocket/transfer.ts';
 import { CUT_OFF_MS, LAST_CUT_OFF_MS, MEASUREMENT_INTERVAL_MS, MESSAGE_SIZES, TEST_MS } from './limits.ts';
 import { buildMeasurement, type ConnectionInfo } from './measurement.ts';
@@ -15,6 +18,11 @@ function describe({ connection: { socket }, party: { address } }: Opened): Conne
     UUID: randomUUID(),
     StartTime: new Date().toISOString(),
   };
+}
+
+function record({ context, direction, party: { address }, query }: Opened, summary: TransferSummary): void {
+  const timed = timingOf(summary);
+  if (timed) context.results?.record({ source: 'ndt7', address, labels: labelsIn(query, 'ref'), [direction]: timed });
 }
 
 export const runNdt7: Dialect = (opened) => {
@@ -32,6 +40,8 @@ export const runNdt7: Dialect = (opened) => {
     else framed.close('completed');
   };
   const framed = new FramedTransfer(opened, { protocol: 'ndt7', sizes: MESSAGE_SIZES, beforeClose: measure });
+  if (opened.context.settings.results_record.includes('ndt7'))
+    framed.transfer.onFinished = (summary) => record(opened, summary);
   const timers = [setInterval(onInterval, MEASUREMENT_INTERVAL_MS), setTimeout(onTimeUp, TEST_MS)];
 
   function onTimeUp(): void {

@@ -1,7 +1,9 @@
 /** The tests of routers (TR-143), and files of any size for curl and wget. */
 import { orNothing } from '../../../runtime/errors.ts';
 import { size } from '../../../runtime/values.ts';
-import { isReference } from '../../../results/reference.ts';
+import { NAME_PATTERN } from '../../../wire/directory.ts';
+import { labelsIn, MAX_LABEL_LENGTH, parsePlan } from '../../../wire/labels.ts';
+import { timingOf } from '../../results/timing.ts';
 import type { Direction } from '../../transfer/labels.ts';
 import type { Transfer } from '../../transfer/meter.ts';
 import { answer, type Exchange, type Headers, type Route } from '../http/exchange.ts';
@@ -18,15 +20,19 @@ const CLOSE: Headers = { connection: 'close' };
 /** `100MB.bin`, `1.5GiB` or `1000000.txt`. */
 const bytesNamed = (name: string): number | undefined => orNothing(() => parseSize(name.replace(/\.[a-z]\w*$/i, '')));
 
-/** Has a transfer logged and stored under the request's `ref`, if it has one. An unfit one is refused before the test. */
-async function withReference(exchange: Exchange, direction: Direction, run: () => Transfer | undefined): Promise<void> {
-  const [reference, { results }] = [exchange.query.get('ref')?.trim(), exchange.context];
-  if (!reference) return void run();
-  if (!isReference(reference)) {
+const isFit = (label: string | undefined): boolean =>
+  label === undefined || (label.length <= MAX_LABEL_LENGTH && new RegExp(NAME_PATTERN).test(label));
+
+/** Has a transfer logged under the request's `ref`, and stored. A label that is unfit is refused before the test. */
+async function withLabels(exchange: Exchange, direction: Direction, run: () => Transfer | undefined): Promise<void> {
+  const [labels, { results, settings }] = [labelsIn(exchange.query, 'ref'), exchange.context];
+  const { reference, subscriber, plan } = labels;
+  if (!reference && !subscriber && !settings.results_record.includes('files')) return void run();
+  if (!isFit(reference) || !isFit(subscriber) || (plan && !parsePlan(plan))) {
     exchange.wire.ignoreBody();
     return reject(exchange, 'bad_request');
   }
-  const test = { address: exchange.party.address, reference, direction };
+  const test = { address: exchange.party.address, labels, direction };
   let isGone = false;
   exchange.onEnd = () => (isGone = true);
   try {
@@ -35,11 +41,11 @@ async function withReference(exchange: Exchange, direction: Direction, run: () =
     return exchange.connection.reset('error');
   }
   const transfer = isGone ? undefined : run();
-  if (!transfer) return results?.endRouterStream(test, undefined);
+  if (!transfer) return results?.endRouterStream(test, 'none');
   transfer.reference = reference;
   // A short upload may be over already, but is too short to be stored.
-  if (transfer.finished) results?.endRouterStream(test, undefined);
-  else transfer.onFinished = (summary) => results?.endRouterStream(test, summary);
+  if (transfer.finished) results?.endRouterStream(test, 'none');
+  else transfer.onFinished = (summary) => results?.endRouterStream(test, timingOf(summary) ?? 'spoiled');
 }
 
 function sendForSeconds(exchange: Exchange, asked: string): Transfer | undefined {
@@ -73,14 +79,13 @@ function download(exchange: Exchange, name: string): Transfer | undefined {
   return void answer(exchange.wire, 404, { 'content-type': 'text/plain' }, hint);
 }
 
-const upload = (exchange: Exchange): void =>
-  void withReference(exchange, 'upload', () => discardEndlessUpload(exchange));
+const upload = (exchange: Exchange): void => void withLabels(exchange, 'upload', () => discardEndlessUpload(exchange));
 
 export function findFile(path: string): Route | undefined {
   if (!path.startsWith(FOLDER)) return undefined;
   const name = path.slice(path.lastIndexOf('/') + 1);
   return {
-    GET: (exchange) => void withReference(exchange, 'download', () => download(exchange, name)),
+    GET: (exchange) => void withLabels(exchange, 'download', () => download(exchange, name)),
     PUT: upload,
     POST: upload,
   };

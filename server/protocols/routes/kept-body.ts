@@ -11,48 +11,66 @@ const TOO_LARGE: BodyFault = { refusal: 'too_large', message: `the body is over 
 const TOO_LATE: BodyFault = { refusal: 'invalid', message: `the body did not arrive in ${BODY_WITHIN_MS / 1000} s` };
 const NO_ROOM: BodyFault = { refusal: 'unavailable', message: 'too many results are arriving; try again soon' };
 
+interface Arriving {
+  /** In one piece, since a list of pieces could take a hundred times the bytes that came. */
+  room: Uint8Array;
+  end(outcome: Uint8Array | BodyFault | undefined): void;
+}
+
+/** A body gets room as its bytes come, and not on its word. When none is left, the largest goes: a real one is small. */
 export class BodyKeeper {
-  readonly #maxArrivingBytes: number;
-  #arrivingBytes = 0;
+  readonly #maxBytes: number;
+  readonly #arriving = new Set<Arriving>();
+  #bytes = 0;
 
   /** Each thread has its share of the room. */
   constructor(threads: number) {
-    this.#maxArrivingBytes = Math.max(MAX_SUBMISSION_BYTES, MAX_ARRIVING_BYTES / threads);
+    this.#maxBytes = Math.max(MAX_SUBMISSION_BYTES, MAX_ARRIVING_BYTES / threads);
   }
 
   /** Gives nothing if the client has gone. */
   read(exchange: Exchange): Promise<Uint8Array | BodyFault | undefined> {
     const { wire, connection } = exchange;
-    const roomBytes = wire.bodyBytes ?? MAX_SUBMISSION_BYTES;
-    if (roomBytes > MAX_SUBMISSION_BYTES || this.#arrivingBytes + roomBytes > this.#maxArrivingBytes) {
+    if ((wire.bodyBytes ?? 0) > MAX_SUBMISSION_BYTES) {
       wire.ignoreBody();
-      return Promise.resolve(roomBytes > MAX_SUBMISSION_BYTES ? TOO_LARGE : NO_ROOM);
+      return Promise.resolve(TOO_LARGE);
     }
     return new Promise((resolve) => {
-      // Of the whole size at once, since a list of pieces could take a hundred times the bytes that came.
-      let body: Uint8Array | undefined = new Uint8Array(roomBytes);
       let length = 0;
-      this.#arrivingBytes += roomBytes;
-      const end = (outcome: Uint8Array | BodyFault | undefined): void => {
-        if (!body) return;
-        body = undefined;
-        clearTimeout(deadline);
-        this.#arrivingBytes -= roomBytes;
-        if (outcome && 'refusal' in outcome) wire.closeAfter();
-        resolve(outcome);
+      const body: Arriving = {
+        room: new Uint8Array(0),
+        end: (outcome) => {
+          if (!this.#arriving.delete(body)) return;
+          clearTimeout(deadline);
+          this.#bytes -= body.room.length;
+          body.room = new Uint8Array(0);
+          if (outcome && 'refusal' in outcome) wire.closeAfter();
+          resolve(outcome);
+        },
       };
-      const deadline = setTimeout(end, BODY_WITHIN_MS, TOO_LATE);
-      exchange.onEnd = () => end(undefined);
+      this.#arriving.add(body);
+      const deadline = setTimeout(() => body.end(TOO_LATE), BODY_WITHIN_MS);
+      exchange.onEnd = () => body.end(undefined);
       wire.readBody({
-        onBytes(count, source, at) {
+        onBytes: (count, source, at) => {
           length += count;
-          if (length <= roomBytes) body?.set(source.subarray(at, at + count), length - count);
-          else end(TOO_LARGE);
+          if (length > MAX_SUBMISSION_BYTES) body.end(TOO_LARGE);
+          if (this.#arriving.has(body) && length > body.room.length) this.#grow(body, length);
+          if (this.#arriving.has(body)) body.room.set(source.subarray(at, at + count), length - count);
           // It would be an upload that nobody counts.
           if (length > MAX_ARRIVING_BYTES) connection.reset('error');
         },
-        onEnd: () => end(body?.subarray(0, length)),
+        onEnd: () => body.end(body.room.slice(0, length)),
       });
     });
+  }
+
+  #grow(body: Arriving, leastBytes: number): void {
+    const room = new Uint8Array(Math.min(MAX_SUBMISSION_BYTES, Math.max(leastBytes, 2 * body.room.length)));
+    room.set(body.room);
+    this.#bytes += room.length - body.room.length;
+    body.room = room;
+    while (this.#bytes > this.#maxBytes)
+      [...this.#arriving].reduce((a, b) => (b.room.length > a.room.length ? b : a)).end(NO_ROOM);
   }
 }

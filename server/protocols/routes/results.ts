@@ -1,9 +1,11 @@
 /** Storing a result and opening it, in our own dialect and in LibreSpeed's. Loaded only if results are on. */
 import { chooseLanguage, Wording } from '../../../client/page/wording.ts';
 import { ID_PATTERN, resultPath, type SharedResult } from '../../../wire/results.ts';
+import { IMPORTED_ID_PATTERN } from '../../../results/filter.ts';
 import { causeOf } from '../../../runtime/errors.ts';
 import type { ServerContext } from '../../context.ts';
-import type { ResultsService, SaveOutcome } from '../../results/results.ts';
+import type { SaveOutcome } from '../../results/metrics.ts';
+import type { ResultsService } from '../../results/results.ts';
 import type { Submission } from '../../results/submission.ts';
 import type { Pages } from '../../web/page.ts';
 import { answerWithPage } from './answer-page.ts';
@@ -18,6 +20,8 @@ type Form = 'page' | 'json' | 'png' | 'librespeed';
 export interface View {
   id: string;
   form: Form;
+  /** Whether it may be the id of a result that was imported. */
+  isLibreSpeed?: true;
 }
 
 const STATUS: Record<Exclude<SaveOutcome, 'stored'>, number> = {
@@ -30,6 +34,9 @@ const STATUS: Record<Exclude<SaveOutcome, 'stored'>, number> = {
 const JSON_TYPE = { 'content-type': 'application/json' };
 const TEXT_TYPE = { 'content-type': 'text/plain; charset=utf-8' };
 const NOT_INDEXED = { 'x-robots-tag': 'noindex' };
+
+const OWN_ID = new RegExp(`^${ID_PATTERN}$`);
+const IMPORTED_ID = new RegExp(`^${IMPORTED_ID_PATTERN}$`, 'i');
 
 const LIBRESPEED_VIEWS = new Map<string, Form>([
   ['/results', 'png'],
@@ -73,13 +80,13 @@ export class ResultRoutes {
 
   viewAt({ path, query }: Target): View | undefined {
     const form = LIBRESPEED_VIEWS.get(path);
-    if (form) return { id: query.get('id') ?? '', form };
+    if (form) return { id: query.get('id') ?? '', form, isLibreSpeed: true };
     const [, id, suffix = 'page'] = /^\/results\/([\w-]+)(?:\.(json|png))?$/.exec(path) ?? [];
     return id === undefined ? undefined : { id, form: suffix as Form };
   }
 
   /** Open to whoever has the link: it needs no token, and is no test. */
-  async show(connection: Connection, wire: Wire, { query }: Target, { id, form }: View): Promise<void> {
+  async show(connection: Connection, wire: Wire, { query }: Target, { id, form, isLibreSpeed }: View): Promise<void> {
     const { proxies, log } = this.#context;
     const wording = new Wording(
       chooseLanguage([query.get('lang') ?? '', ...(wire.headers['accept-language']?.split(',') ?? [])]),
@@ -94,9 +101,8 @@ export class ResultRoutes {
       const waitSeconds = await this.#results.takeTurn('open', proxies.clientOf(connection.address, wire.headers));
       if (waitSeconds > 0)
         return await refuse(429, 'your address has opened too many results; try again soon', waitSeconds);
-      const result = new RegExp(`^${ID_PATTERN}$`).test(id)
-        ? await this.#results.find(id).catch(() => null)
-        : undefined;
+      const by = OWN_ID.test(id) ? 'find' : isLibreSpeed && IMPORTED_ID.test(id) ? 'findImported' : undefined;
+      const result = by && (await this.#results.find(by, id.toLowerCase()).catch(() => null));
       if (result === null) return await refuse(503, 'the results database does not answer', RETRY_AFTER_S);
       if (!result) return await refuse(404, 'there is no such result; it may have expired or been deleted');
 
@@ -136,13 +142,13 @@ export class ResultRoutes {
   }
 
   #refuse(
-    { wire }: Exchange,
+    { wire, party }: Exchange,
     dialect: Submission['dialect'],
     code: keyof typeof STATUS,
     message: string,
     waitSeconds?: number,
   ): void {
-    this.#results.countSave(code);
+    this.#results.countSave(code, party.address, message);
     const headers = {
       ...(dialect === 'json' ? JSON_TYPE : TEXT_TYPE),
       ...(waitSeconds && { 'retry-after': waitSeconds }),
@@ -173,12 +179,14 @@ export class ResultRoutes {
     if (!body) return;
     if ('refusal' in body) return this.#refuse(exchange, dialect, body.refusal, body.message);
 
-    const submission = { dialect, contentType: wire.headers['content-type'] ?? '', body, address: party.address };
+    const { 'content-type': contentType = '', 'user-agent': userAgent = '' } = wire.headers;
+    const submission = { dialect, contentType, userAgent, body, address: party.address };
+    exchange.context.meter.flushSamples();
     const saving = await this.#results.save(submission).catch(() => undefined);
     if (!saving)
       return this.#refuse(exchange, dialect, 'unavailable', 'the results database cannot be used now', RETRY_AFTER_S);
-    if ('refusal' in saving) return this.#refuse(exchange, dialect, saving.refusal, saving.message);
-    this.#results.countSave('stored');
+    if ('refusal' in saving) return this.#refuse(exchange, dialect, saving.refusal, saving.message, saving.waitSeconds);
+    this.#results.countSave('stored', party.address);
     if (dialect === 'librespeed') return answer(wire, 200, TEXT_TYPE, `id ${saving.id}`);
     const url = new URL(resultPath(saving.id), baseOf(this.#context.settings, connection, wire)).href;
     answer(wire, 201, { ...JSON_TYPE, location: url }, JSON.stringify({ id: saving.id, url }));

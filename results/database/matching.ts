@@ -1,0 +1,74 @@
+/** From a filter to a query that reads the fewest rows. */
+import { sql, type Kysely, type RawBuilder, type SelectQueryBuilder, type SqlBool } from 'kysely';
+import { DAY_MS } from '../../runtime/time-zone.ts';
+import { keysWithin } from '../addresses.ts';
+import { keyOfLabel, type Filter } from '../filter.ts';
+import type { Connection } from './connection.ts';
+import { INDEXED, type Tables } from './tables.ts';
+
+export const RESULTS = 'speedfleet_results';
+
+type Condition = RawBuilder<SqlBool>;
+export type Matching = (db: Kysely<Tables>) => SelectQueryBuilder<Tables, typeof RESULTS, object>;
+
+/** So many rows are sorted in a few tens of milliseconds. Of a commoner kind, the newest are soon found by time. */
+const FEW_ROWS = 50_000;
+
+const isSet = <T>(value: T | undefined | false): value is T => value !== undefined && value !== false;
+const equals = (column: string, value: string | undefined): Condition | undefined =>
+  value === undefined ? undefined : sql`${sql.ref(column)} = ${value}`;
+
+function overlaps({ kept, first, last }: ReturnType<typeof keysWithin>): Condition {
+  return sql`(address_key between ${kept} and ${last} and (address_key = ${kept} or address_key >= ${first}))`;
+}
+
+const all =
+  (conditions: Condition[]): Matching =>
+  (db) =>
+    conditions.reduce((query, condition) => query.where(condition), db.selectFrom(RESULTS));
+
+async function countFew(db: Kysely<Tables>, condition: Condition, most: number): Promise<number> {
+  const some = db
+    .selectFrom(RESULTS)
+    .select(sql`1`.as('one'))
+    .where(condition)
+    .limit(most);
+  const counting = db.selectFrom(some.as('some')).select(({ fn }) => fn.countAll<number>().as('count'));
+  return (await counting.executeTakeFirstOrThrow()).count;
+}
+
+/** SQLite has no statistics to choose an index by, so the candidates are counted, and the others hidden from it. */
+export async function matching({ engine }: Connection, db: Kysely<Tables>, filter: Filter): Promise<Matching> {
+  const { reference, subscriber, concern, sinceMs, untilMs, keptDays } = filter;
+  const network = filter.network && overlaps(keysWithin(filter.network));
+  const indexed = [
+    equals('id', filter.id),
+    equals('imported_id', filter.importedId),
+    equals('reference_key', reference === undefined ? undefined : keyOfLabel(reference)),
+    equals('subscriber_key', subscriber === undefined ? undefined : keyOfLabel(subscriber)),
+    network,
+    concern && sql.raw<SqlBool>(INDEXED[concern]),
+    equals('server', filter.server),
+  ].filter(isSet);
+  const others = [
+    sinceMs !== undefined && sql<SqlBool>`stored_at_ms >= ${sinceMs}`,
+    untilMs !== undefined && sql<SqlBool>`stored_at_ms < ${untilMs}`,
+    filter.withoutUnconfirmed === true && sql<SqlBool>`coalesce(confirmed, 1) = 1`,
+    filter.withoutWholeAddress === true && sql<SqlBool>`address like '%/%'`,
+    equals('owner', filter.owner),
+    keptDays !== undefined && sql<SqlBool>`expires_at_ms - stored_at_ms = ${keptDays * DAY_MS}`,
+  ].filter(isSet);
+  if (engine === 'postgres' || (indexed.length < 2 && !network)) return all([...indexed, ...others]);
+
+  // A network's index is not in the order of time.
+  let [best, fewest] = [indexed.find((condition) => condition !== network), FEW_ROWS];
+  for (const condition of indexed) {
+    const count = await countFew(db, condition, fewest);
+    if (count < fewest) [best, fewest] = [condition, count];
+  }
+  const hidden = (condition: Condition): Condition => sql`coalesce(${condition}, false)`;
+  return all([
+    ...indexed.map((condition) => (condition === best ? condition : hidden(condition))),
+    ...others.map((condition) => (network && best === network ? hidden(condition) : condition)),
+  ]);
+}

@@ -1,0 +1,78 @@
+/** A stored result, with all that the database's owner may see. */
+import { randomBytes } from 'node:crypto';
+import type { DirectionResult } from '../client/measure/estimate.ts';
+import type { Direction } from '../client/measure/transport.ts';
+import type { Plan } from '../wire/labels.ts';
+import type { SharedResult } from '../wire/results.ts';
+import { PLAN_SHARE } from './limits.ts';
+
+/** What a direction's mean hides. Of a direction that failed there is only the timeline. */
+export type DirectionDetails = Partial<Omit<DirectionResult, 'bitsPerSecond' | 'loadedLatencyMs' | 'warnings'>> & {
+  warnings?: string[];
+};
+
+export type Details = Partial<Record<Direction, DirectionDetails>> & {
+  /** Why the test failed, in the client's words. */
+  failureMessage?: string;
+};
+
+/** The fields of format 1 are null where they have no value. Later ones are absent. */
+export interface StoredResult extends SharedResult {
+  address: string | null;
+  /** LibreSpeed's note, or a label as it was typed if it had to be cut or could not be read. */
+  extra: string | null;
+  /** Unset in a result of format 1, which goes by the longest retention that its server's name has had. */
+  expiresAt?: string;
+  /** The `results_owner` of the server that stored it. */
+  owner?: string;
+  subscriber?: string;
+  plan?: Plan;
+  browser?: string;
+  system?: string;
+  /** The id in its old link, if it was imported. */
+  importedId?: string;
+  /** Only where they were asked for. */
+  details?: Details;
+}
+
+/** What a test gives. The server adds the rest. */
+export type Content = Omit<StoredResult, 'id' | 'storedAt' | 'expiresAt' | 'server' | 'owner' | 'address'>;
+
+/** It is the link, so it cannot be guessed. */
+export const newId = (): string => randomBytes(12).toString('hex');
+
+export const NO_FIGURES = {
+  downloadBitsPerSecond: null,
+  uploadBitsPerSecond: null,
+  idleLatencyMs: null,
+  jitterMs: null,
+  downloadLatencyMs: null,
+  uploadLatencyMs: null,
+};
+
+/** It names each field, so that none which is added later shows at a link by mistake. */
+export const sharedOf = (result: StoredResult): SharedResult => ({
+  id: result.id,
+  storedAt: result.storedAt,
+  server: result.server,
+  source: result.source,
+  reference: result.reference,
+  downloadBitsPerSecond: result.downloadBitsPerSecond,
+  uploadBitsPerSecond: result.uploadBitsPerSecond,
+  idleLatencyMs: result.idleLatencyMs,
+  jitterMs: result.jitterMs,
+  downloadLatencyMs: result.downloadLatencyMs,
+  uploadLatencyMs: result.uploadLatencyMs,
+  warnings: result.warnings,
+  confirmed: result.confirmed,
+  failure: result.failure,
+});
+
+/** Unset unless the direction has both a rate and a plan. */
+export function shareOfPlan(result: StoredResult, direction: Direction): number | undefined {
+  const [measured, sold] = [result[`${direction}BitsPerSecond`], result.plan?.[`${direction}BitsPerSecond`]];
+  return measured === null || sold === undefined ? undefined : measured / sold;
+}
+
+export const isUnderPlan = (result: StoredResult, direction: Direction): boolean =>
+  (shareOfPlan(result, direction) ?? 1) < PLAN_SHARE;

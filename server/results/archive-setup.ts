@@ -1,0 +1,46 @@
+/** What passes between the server and the process that holds its database, beside calls. */
+import { hostname } from 'node:os';
+import type { AddressPolicy } from '../../results/addresses.ts';
+import { isPostgres } from '../../results/location.ts';
+import type { Settings } from '../settings/table.ts';
+
+export interface WebhookTarget {
+  url: string;
+  secret: string;
+}
+
+export interface ArchiveOptions {
+  location: string;
+  server: string;
+  owner: string | undefined;
+  retentionDays: number;
+  address: AddressPolicy;
+  maxCount: number;
+  publicUrl: string | undefined;
+  webhook: WebhookTarget | undefined;
+}
+
+export const WEBHOOK_OUTCOMES = ['delivered', 'failed', 'dropped'] as const;
+
+export type ArchiveEvent =
+  | { kind: 'log'; level: 'info' | 'warn'; fields: object; message: string }
+  | { kind: 'stored' | 'backlog'; count: number }
+  | { kind: 'webhook'; outcome: (typeof WEBHOOK_OUTCOMES)[number]; count: number };
+
+export type Tell = (event: ArchiveEvent) => void;
+
+export function buildArchiveOptions(settings: Settings): ArchiveOptions {
+  const { results_webhook_url: url, results_webhook_secret: secret } = settings;
+  // A container gets a new host name each time, and a file's results are all one server's.
+  const defaultName = isPostgres(settings.results_database) ? hostname() : 'Speedfleet';
+  return {
+    location: settings.results_database,
+    server: settings.results_server_name ?? settings.registration_name ?? defaultName,
+    owner: settings.results_owner ?? undefined,
+    retentionDays: settings.results_retention_days,
+    address: settings.results_address,
+    maxCount: settings.results_max_count,
+    publicUrl: settings.public_url ?? undefined,
+    webhook: url === null || secret === null ? undefined : { url, secret },
+  };
+}

@@ -1,0 +1,55 @@
+/** Whether the rates that a client reports are what the server moved for it. Its latencies cannot be checked. */
+import { steps } from '../../../client/measure/statistics.ts';
+import type { Content } from '../../../results/result.ts';
+import { DIRECTIONS, type Direction } from '../../transfer/labels.ts';
+import type { Sample } from '../../transfer/sampler.ts';
+import { CONFIRMATION } from '../limits.ts';
+import { TrafficCurve } from './curve.ts';
+
+/** For each direction, the end of the payload that confirms it. */
+export type Confirmation = Partial<Record<Direction, number>>;
+
+const WINDOWS = 200;
+
+function splitIntoTests(samples: Sample[]): Sample[][] {
+  const tests: Sample[][] = [];
+  let endMs = -Infinity;
+  for (const sample of samples.toSorted((a, b) => a.fromMs - b.fromMs)) {
+    if (sample.fromMs > endMs + CONFIRMATION.gapMs) tests.push([]);
+    tests.at(-1)!.push(sample);
+    endMs = Math.max(endMs, sample.toMs);
+  }
+  return tests;
+}
+
+/** A client leaves out its warm-up or a burst, so any stretch of the length that it names will do. */
+function fits(curve: TrafficCurve, bitsPerSecond: number, seconds: number | undefined): boolean {
+  const { tolerance, least, windowMs: window } = CONFIRMATION;
+  const { fromMs, spanMs } = curve;
+  if (spanMs < least.ms || curve.bytes < least.bytes) return false;
+  if (seconds !== undefined && 1000 * seconds > tolerance * spanMs + CONFIRMATION.gapMs) return false;
+  const namedMs = seconds === undefined ? window.unnamed : 1000 * seconds;
+  const windowMs = Math.min(spanMs, Math.max(namedMs, Math.min(window.min, spanMs / 2)));
+  const rates = steps(fromMs, fromMs + spanMs - windowMs, WINDOWS).map((atMs) =>
+    curve.bitsPerSecond(atMs, atMs + windowMs),
+  );
+  return Math.min(...rates) <= bitsPerSecond * tolerance && Math.max(...rates) >= bitsPerSecond / tolerance;
+}
+
+/** Gives nothing unless it has a rate, and every rate fits. What `used` covers has confirmed another result. */
+export function confirm(content: Content, samples: Sample[], used: Confirmation = {}): Confirmation | undefined {
+  const confirmation: Confirmation = {};
+  for (const direction of DIRECTIONS) {
+    const bitsPerSecond = content[`${direction}BitsPerSecond`];
+    if (bitsPerSecond === null) continue;
+    const unused = samples.filter(
+      (sample) => sample.direction === direction && sample.fromMs >= (used[direction] ?? 0),
+    );
+    const curve = splitIntoTests(unused)
+      .map((test) => new TrafficCurve(test))
+      .findLast((each) => fits(each, bitsPerSecond, content.details?.[direction]?.seconds));
+    if (!curve) return undefined;
+    confirmation[direction] = curve.fromMs + curve.spanMs;
+  }
+  return Object.keys(confirmation).length > 0 ? confirmation : undefined;
+}

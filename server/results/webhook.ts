@@ -1,0 +1,180 @@
+/**
+ * Posts each result to the owner's URL, signed as Standard Webhooks has it. A result joins the queue in the transaction
+ * that stores it, and leaves it only once the receiver has taken it, so it arrives at least once.
+ */
+import { createHash, createHmac } from 'node:crypto';
+import { sql, type Kysely, type RawBuilder, type SqlBool } from 'kysely';
+import type { Tables } from '../../results/database/tables.ts';
+import type { Store } from '../../results/store.ts';
+import { causeOf } from '../../runtime/errors.ts';
+import { backoffMs, pause } from '../../runtime/time.ts';
+import { resultPath } from '../../wire/results.ts';
+import type { ArchiveOptions, Tell, WebhookTarget } from './archive-setup.ts';
+import { WEBHOOK } from './limits.ts';
+
+const QUEUE = 'speedfleet_webhooks';
+
+type Options = WebhookTarget & Pick<ArchiveOptions, 'server' | 'publicUrl'> & { maxBacklog?: number };
+
+const hashOf = (...texts: string[]): string => createHash('sha256').update(texts.join('\n')).digest('hex').slice(0, 16);
+
+/** Gives the cause if the receiver did not take it. No cause holds the URL, which may be a secret. */
+async function post({ url, secret }: WebhookTarget, id: string, body: string): Promise<string | undefined> {
+  const [target, timestamp] = [new URL(url), String(Math.floor(Date.now() / 1000))];
+  const key = Buffer.from(secret.replace(/^whsec_/, ''), 'base64');
+  const login = (target.username || target.password) && `${target.username}:${target.password}`;
+  target.username = target.password = '';
+  const signal = AbortSignal.timeout(WEBHOOK.timeoutMs);
+  try {
+    const headers = {
+      'content-type': 'application/json',
+      'webhook-id': id,
+      'webhook-timestamp': timestamp,
+      'webhook-signature': `v1,${createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64')}`,
+      ...(login && { authorization: `Basic ${Buffer.from(decodeURIComponent(login)).toString('base64')}` }),
+    };
+    // A redirect could carry personal data elsewhere.
+    const response = await fetch(target, { method: 'POST', headers, body, redirect: 'manual', signal });
+    await response.body?.cancel();
+    return response.ok ? undefined : `it answered with HTTP ${response.status}`;
+  } catch (error) {
+    return signal.aborted ? `it gave no answer in ${WEBHOOK.timeoutMs / 1000} s` : causeOf(error);
+  }
+}
+
+export class Webhook {
+  readonly #store: Store;
+  readonly #options: Options;
+  readonly #tell: Tell;
+  readonly #hashes: { url_hash: string; secret_hash: string };
+  /** Sites may share a database and not a receiver. The queue survives a change of either the URL or the secret. */
+  readonly #isOurs: RawBuilder<SqlBool>;
+  #state: 'idle' | 'sending' | 'woken' = 'idle';
+  /** Rounds in a row in which the receiver took nothing. */
+  #failures = 0;
+  #problem: string | undefined;
+
+  constructor(store: Store, options: Options, tell: Tell) {
+    this.#store = store;
+    this.#options = options;
+    this.#tell = tell;
+    this.#hashes = { url_hash: hashOf(options.url), secret_hash: hashOf(options.server, options.secret) };
+    this.#isOurs = sql`(url_hash = ${this.#hashes.url_hash} or secret_hash = ${this.#hashes.secret_hash})`;
+  }
+
+  async enqueue(db: Kysely<Tables>, id: string): Promise<void> {
+    const nowMs = Date.now();
+    await db
+      .insertInto(QUEUE)
+      .values({ id, ...this.#hashes, queued_at_ms: nowMs, due_at_ms: nowMs, attempts: 0 })
+      .execute();
+  }
+
+  /** The database's own failures are told elsewhere, and the next check tries again. */
+  keepUp(): void {
+    this.#trim().catch(() => {});
+    this.wake();
+  }
+
+  wake(): void {
+    if (this.#state !== 'idle') return void (this.#state = 'woken');
+    this.#sendAll()
+      .catch(() => {})
+      .finally(() => (this.#state = 'idle'));
+  }
+
+  async #trim(): Promise<void> {
+    const { maxBacklog = WEBHOOK.maxBacklog } = this.#options;
+    const { count } = await this.#store.read((db) =>
+      db
+        .selectFrom(QUEUE)
+        .select(sql<number>`count(*)`.as('count'))
+        .where(this.#isOurs)
+        .executeTakeFirstOrThrow(),
+    );
+    this.#tell({ kind: 'backlog', count: Math.min(count, maxBacklog) });
+    if (count <= maxBacklog) return;
+    const { numDeletedRows } = await this.#store.write('upkeep', (db) => {
+      // Counted from the newest, so that replicas which do this at once drop no more than one would.
+      const newestFirst = db.selectFrom(QUEUE).select('id').where(this.#isOurs).orderBy('queued_at_ms', 'desc');
+      return db
+        .deleteFrom(QUEUE)
+        .where('id', 'in', newestFirst.limit(count).offset(maxBacklog))
+        .executeTakeFirstOrThrow();
+    });
+    const fields = { count: Number(numDeletedRows), maxBacklog };
+    this.#tell({ kind: 'webhook', outcome: 'dropped', count: fields.count });
+    this.#tell({
+      kind: 'log',
+      level: 'warn',
+      fields,
+      message: "the webhook's backlog is full: its oldest results stay stored, and will not be sent",
+    });
+  }
+
+  async #sendAll(): Promise<void> {
+    for (;;) {
+      this.#state = 'sending';
+      const claimed = await this.#claim(this.#failures > 0 ? 1 : WEBHOOK.atOnce);
+      if (claimed.length === 0 && (this.#state as string) !== 'woken') return;
+      if (claimed.length === 0) continue;
+      const problems = await Promise.all(claimed.map(({ id }) => this.#send(id)));
+      await this.#store.write('add', async (db) => {
+        for (const [at, { id, attempts }] of claimed.entries()) {
+          const due_at_ms = Math.round(Date.now() + backoffMs(attempts, WEBHOOK.retryMs.first, WEBHOOK.retryMs.max));
+          if (problems[at] === undefined) await db.deleteFrom(QUEUE).where('id', '=', id).execute();
+          else await db.updateTable(QUEUE).set({ due_at_ms }).where('id', '=', id).execute();
+        }
+      });
+      const isDown = !problems.includes(undefined);
+      this.#failures = isDown ? this.#failures + 1 : 0;
+      this.#note(isDown ? problems[0] : undefined);
+      if (isDown) await pause(backoffMs(this.#failures, WEBHOOK.retryMs.first, WEBHOOK.retryMs.receiverMax));
+    }
+  }
+
+  async #claim(most: number): Promise<{ id: string; attempts: number }[]> {
+    const isDue = sql<SqlBool>`due_at_ms <= ${Date.now()}`;
+    const due = await this.#store.read((db) =>
+      db.selectFrom(QUEUE).select('id').where(isDue).where(this.#isOurs).orderBy('due_at_ms').limit(most).execute(),
+    );
+    if (due.length === 0) return [];
+    return this.#store.write('add', (db) =>
+      db
+        .updateTable(QUEUE)
+        .set({ due_at_ms: Date.now() + WEBHOOK.leaseMs, attempts: sql`attempts + 1` })
+        .where(
+          'id',
+          'in',
+          due.map(({ id }) => id),
+        )
+        // Another replica may have been first.
+        .where(isDue)
+        .returning(['id', 'attempts'])
+        .execute(),
+    );
+  }
+
+  async #send(id: string): Promise<string | undefined> {
+    const result = await this.#store.find(id, { withDetails: true });
+    // It was erased meanwhile.
+    if (!result) return undefined;
+    // Never from a request's own headers, which its client chose.
+    const url = this.#options.publicUrl && new URL(resultPath(id), this.#options.publicUrl).href;
+    const body = JSON.stringify({ type: 'result.stored', timestamp: result.storedAt, data: { ...result, url } });
+    const problem = await post(this.#options, `msg_${id}`, body);
+    this.#tell({ kind: 'webhook', outcome: problem === undefined ? 'delivered' : 'failed', count: 1 });
+    return problem;
+  }
+
+  /** Logs each change, and not each failure. */
+  #note(cause: string | undefined): void {
+    if (cause === this.#problem) return;
+    this.#problem = cause;
+    const [level, message] =
+      cause === undefined
+        ? (['info', 'the webhook works again'] as const)
+        : (['warn', 'the webhook fails; its results wait in the database'] as const);
+    this.#tell({ kind: 'log', level, fields: { cause }, message });
+  }
+}
