@@ -18,8 +18,12 @@ export function displaySettings(settings: Settings, audience: 'owner' | 'log'): 
     SETTING_KEYS.map((key): [string, unknown] => {
       const value = settings[key];
       if (typeof value !== 'string') return [key, value];
-      if (key.endsWith('_url') && key !== 'public_url')
-        return [key, audience === 'log' ? new URL(value).origin : maskUrl(value)];
+      if (key.endsWith('_url') && key !== 'public_url') {
+        const { origin } = new URL(value);
+        if (audience === 'log') return [key, origin];
+        // A webhook's secret is often its path.
+        return [key, SETTINGS[key].secret ? `${origin}/${MASK}` : maskUrl(value)];
+      }
       return [key, SETTINGS[key].secret && value !== SETTINGS[key].default ? MASK : value];
     }),
   );

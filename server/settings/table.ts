@@ -6,7 +6,7 @@ import { networks } from '../../runtime/networks.ts';
 import * as value from '../../runtime/values.ts';
 import { parseAdvertisedPorts } from './advertised-ports.ts';
 import { database } from '../../results/location.ts';
-import { color, origins } from './page-and-results.ts';
+import { color, origins, recordables, webhookSecret } from './page-and-results.ts';
 import { peerList } from './peer-list.ts';
 import { basePath, publicUrl } from './public-url.ts';
 import { threadCount } from './thread-count.ts';
@@ -229,6 +229,13 @@ export const SETTINGS = {
     name,
     "this server's name in its results; unset means registration_name, or else with PostgreSQL the host name",
   ),
+  results_owner: optional(
+    name,
+    "marks results as this server's own, so that a changed retention applies to them alone",
+  ),
+  results_record: setting(recordables, [], "tests of which the server's own figures are stored: iperf3, ndt7, files"),
+  results_webhook_url: optional(value.httpUrl, 'each result is posted there', { secret: true }),
+  results_webhook_secret: optional(webhookSecret, 'signs those posts, as Standard Webhooks has it', { secret: true }),
 
   page_title: optional(name, "the page's heading", HARMLESS),
   page_logo_file: optional(text, 'its logo: a PNG, JPEG or SVG file of up to 128 KiB'),
