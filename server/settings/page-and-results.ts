@@ -29,7 +29,7 @@ export const RECORDABLE = ['iperf3', 'ndt7', 'files'] as const;
 export type Recordable = (typeof RECORDABLE)[number];
 
 export const recordables: Parser<Recordable[]> = (text) => {
-  const words = /^none$/i.test(text) ? [] : (text.toLowerCase().match(/[^\s,]+/g) ?? []);
+  const words: string[] = /^none$/i.test(text) ? [] : (text.toLowerCase().match(/[^\s,]+/g) ?? []);
   if (!words.every((word) => RECORDABLE.some((kind) => kind === word))) {
     throw new BadValue(`any of ${RECORDABLE.join(', ')}, separated by commas, or none`);
   }

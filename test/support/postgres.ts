@@ -1,7 +1,7 @@
 /** A real PostgreSQL, until the test ends. */
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, chownSync, globSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { chownSync, globSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
@@ -21,7 +21,20 @@ export async function query(url: string, text: string) {
   }
 }
 
-export async function startPostgres(t: { after(cleanUp: () => Promise<void>): void }, host = LOOPBACK) {
+export interface PostgresOptions {
+  /** Lines of pg_hba.conf, ahead of those that trust everybody. They must let `speed` in. */
+  access?: string[];
+  /** As in postgresql.conf. */
+  settings?: Record<string, string>;
+  /** For the data folder, by name. */
+  files?: Record<string, string | Buffer>;
+}
+
+export async function startPostgres(
+  t: { after(cleanUp: () => Promise<void>): void },
+  host = LOOPBACK,
+  { access = [], settings = {}, files = {} }: PostgresOptions = {},
+) {
   const bin = globSync('/usr/lib/postgresql/*/bin').sort().at(-1);
   if (!bin) throw new Error("These tests need PostgreSQL: install Debian's package postgresql.");
   const [dir, port] = [mkdtempSync(join(tmpdir(), 'speedfleet-postgres-')), await freePort()];
@@ -34,7 +47,15 @@ export async function startPostgres(t: { after(cleanUp: () => Promise<void>): vo
     ['-D', 'data', '-U', 'speed', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
     user,
   );
-  appendFileSync(join(dir, 'data/pg_hba.conf'), 'host all all all trust\n');
+  /** It counts from the next start. */
+  function writeFile(name: string, content: string | Buffer): void {
+    writeFileSync(join(dir, 'data', name), content, { mode: 0o600 });
+    chownSync(join(dir, 'data', name), user.uid, user.gid);
+  }
+  const ownAccess = readFileSync(join(dir, 'data/pg_hba.conf'), 'utf8');
+  writeFile('pg_hba.conf', [...access, ownAccess, 'host all all all trust\n'].join('\n'));
+  for (const [name, content] of Object.entries(files)) writeFile(name, content);
+  const flags = Object.entries(settings).map(([name, value]) => `--${name}=${value}`);
   const urlOf = (name: string) => `postgres://speed:${PASSWORD}@${host}:${port}/${name}`;
   let child: ReturnType<typeof spawn> | undefined;
   let databases = 0;
@@ -51,7 +72,7 @@ export async function startPostgres(t: { after(cleanUp: () => Promise<void>): vo
     }
   }
   async function start(): Promise<void> {
-    child = spawn(join(bin!, 'postgres'), ['-D', 'data', '-h', host, '-p', String(port), '-k', ''], {
+    child = spawn(join(bin!, 'postgres'), ['-D', 'data', '-h', host, '-p', String(port), '-k', '', ...flags], {
       ...user,
       stdio: 'ignore',
     });
@@ -75,5 +96,5 @@ export async function startPostgres(t: { after(cleanUp: () => Promise<void>): vo
     rmSync(dir, { recursive: true });
   });
   await start();
-  return { newDatabase, start, crash, signal };
+  return { newDatabase, start, crash, signal, writeFile, bin, port, url: urlOf('postgres') };
 }
