@@ -168,7 +168,8 @@ test('connections as libpq makes them', async (t) => {
     await both(url(`sslcert=${holder.cert}&sslkey=${holder.key}`), 'signed tls');
     await both(url(`sslcert=${holder.cert}&sslkey=${locked}&sslpassword=sesame`), 'signed tls');
     await both(url(`sslcert=${holder.cert}&sslkey=${locked}&sslpassword=wrong`), /check them, and sslpassword/);
-    await both(url(`sslcert=${foreign.cert}&sslkey=${foreign.key}`), /(unknown ca|reset)/);
+    // The server closes at once, so our next write may fail before its alert is read.
+    await both(url(`sslcert=${foreign.cert}&sslkey=${foreign.key}`), /(unknown ca|reset|EPIPE)/);
     const variables = { HOME: tempDir(t) };
     mkdirSync(join(variables.HOME, '.postgresql'));
     const files = { 'root.crt': authority.cert, 'postgresql.crt': holder.cert, 'postgresql.key': holder.key };
