@@ -622,6 +622,24 @@ spec:
                           type: string
                           maxLength: 253
                           pattern: ^[-._a-zA-Z0-9]+$
+                    databaseCaSecret:
+                      description: Verifies the database's certificate.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: A Secret in the resource's namespace. The pods wait until it exists.
+                        key:
+                          default: ca.crt
+                          description: Its key that holds the authority's certificate, and the only one that is mounted. `sslmode` is then
+                            `verify-full`, unless the URL has one.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-._a-zA-Z0-9]+$
                     retentionDays:
                       default: 90
                       description: This server's older results are deleted.
@@ -650,6 +668,48 @@ spec:
                       x-kubernetes-validations:
                         - rule: "!self.matches(r'[\\p{Cc}\\x{2028}-\\x{202e}\\x{2066}-\\x{2069}]')"
                           message: must hold no control characters
+                    record:
+                      description: Tests whose clients send no result, and of which the server's own figures are stored. Unset means none.
+                      maxItems: 3
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - iperf3
+                          - ndt7
+                          - files
+                    webhook:
+                      description: Tells another system of each result.
+                      type: object
+                      required:
+                        - url
+                        - secret
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 2048
+                          pattern: ^https?:\/\/\S+$
+                          x-kubernetes-validations:
+                            - rule: isURL(self)
+                              message: must be a URL
+                          description: Each result is posted there. Whoever may read the resource or its pods can read this.
+                        secret:
+                          type: object
+                          required:
+                            - name
+                          description: As Standard Webhooks has it.
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: A Secret in the resource's namespace. The pods wait until it exists.
+                            key:
+                              default: secret
+                              description: Its key that holds `whsec_` and the base64 of 24 to 64 bytes, which signs the posts.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
                 page:
                   description: The test page's name and look.
                   type: object

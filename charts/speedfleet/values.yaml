@@ -161,6 +161,103 @@ directory:
   # As a container's `securityContext`, over the chart's own.
   containerSecurityContext: {}
 
+desk:
+  # Run the support desk. It needs `databaseSecret`, and one of `oidc`, `userHeader` and `tokenSecret`.
+  enabled: false
+  databaseSecret:
+    # A Secret that holds the `postgres://` URL of the results.
+    name: ''
+    # The key in that Secret. The pod gets no other.
+    key: uri
+  databaseCaSecret:
+    # A Secret that holds the authority of the database's certificate. With it, `sslmode` is `verify-full` unless the URL has one.
+    name: ''
+    # The key in that Secret. The pod gets no other.
+    key: ca.crt
+  # Where browsers reach the desk, with no path. `oidc` needs it. Empty means the Ingress's host, if that has TLS.
+  publicUrl: ''
+  oidc:
+    # Sign people in through this OpenID Connect provider.
+    issuer: ''
+    # The desk's name at the provider.
+    clientId: ''
+    clientSecret:
+      # A Secret that holds the desk's secret at the provider.
+      name: ''
+      # The key in that Secret. The pod gets no other.
+      key: client-secret
+    # Who may sign in: `ann@example.net`, `@example.net` or `group:NAME`. It is required.
+    allow: []
+    # Scopes to ask for beside `openid`. Empty means the desk's own choice.
+    scope: ''
+    # The claim that lists a person's groups. Empty means `groups`.
+    groupsClaim: ''
+  # A ConfigMap whose key `ca.crt` holds more authorities to trust, for the provider.
+  caConfigMap: ''
+  # Or trust a proxy that signs people in, and names them in this header. It needs `trustedProxies` and `allowFrom`.
+  userHeader: ''
+  # Networks of the proxies whose X-Forwarded-For and `userHeader` are believed.
+  trustedProxies: []
+  # Who may reach the desk, as in a NetworkPolicy's `from`. It counts without `networkPolicy.enabled` too. Empty means anybody.
+  allowFrom: []
+  tokenSecret:
+    # A Secret that holds bearer tokens for the API, one a line.
+    name: ''
+    # The key in that Secret. The pod gets no other.
+    key: token
+  service:
+    # Of the pages and the API. The Service is a ClusterIP.
+    port: 80
+    # As in a Service.
+    annotations: {}
+  ingress:
+    # Makes an Ingress for this name. Set `trustedProxies` too, or all callers are one.
+    host: ''
+    # Empty means the cluster's default.
+    className: ''
+    # The name's certificate. Empty means plain HTTP.
+    tlsSecretName: ''
+    # As in an Ingress.
+    annotations: {}
+  httpRoute:
+    # Makes an HTTPRoute for these Gateways. Set `trustedProxies` too.
+    parentRefs: []
+    # As in an HTTPRoute.
+    hostnames: []
+    # As in an HTTPRoute.
+    annotations: {}
+  # As in a container.
+  resources:
+    requests:
+      cpu: 50m
+      memory: 128Mi
+    limits:
+      memory: 512Mi
+  # More labels for the desk's pods.
+  podLabels: {}
+  # Annotations for the desk's pods.
+  podAnnotations: {}
+  # As in a Pod.
+  nodeSelector: {}
+  # As in a Pod.
+  tolerations: []
+  # As in a Pod.
+  affinity: {}
+  # As in a Pod.
+  priorityClassName: ''
+  # As in a container.
+  env: []
+  # As in a container.
+  envFrom: []
+  # As in a Pod.
+  volumes: []
+  # As in a container.
+  volumeMounts: []
+  # As a Pod's `securityContext`, over the chart's own.
+  podSecurityContext: {}
+  # As a container's `securityContext`, over the chart's own.
+  containerSecurityContext: {}
+
 # Directories that servers may name: `main: { url: URL, secretName: NAME, secretKey: token, ttlSeconds: 3600 }`. Only `url` is required.
 directories: {}
 
@@ -174,7 +271,7 @@ networkPolicy:
 
 monitoring:
   podMonitors:
-    # Make PodMonitors for the operator, the directory and every server, if the cluster has that CRD.
+    # Make PodMonitors for the operator, the directory, the desk and every server, if the cluster has that CRD.
     enabled: false
     # Labels by which your Prometheus selects them, such as `release`.
     labels: {}

@@ -136,10 +136,11 @@ export function assess({ spec }: SpeedTestServer, observed: Observed): Outcome {
     const lag = `${healthCheckLagS(spec)} s (spec.service.healthCheckLag)`;
     return waiting('RollingOut', `The pods are ready. The load balancer gets ${lag} to notice them.`);
   }
-  const [podsAreUp, secret] = [rolledOut || isLagging, tlsSecretOf(spec)];
+  const podsAreUp = rolledOut || isLagging;
+  const secrets = [tlsSecretOf(spec), spec.results?.databaseCaSecret?.name].filter(Boolean).join(' and the Secret ');
   // A pod whose Secret is missing only ever says that it is being created.
-  if (!podsAreUp && secret)
-    return waiting('RollingOut', `Waiting for the pods to be ready. They need the Secret ${secret}.`);
+  if (!podsAreUp && secrets)
+    return waiting('RollingOut', `Waiting for the pods to be ready. They need the Secret ${secrets}.`);
   if (!podsAreUp || spec.service.type !== 'LoadBalancer')
     return waiting('RollingOut', 'Waiting for the pods to be ready.');
   return waiting(

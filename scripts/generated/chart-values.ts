@@ -28,6 +28,75 @@ const podFields = (owner: string): z.ZodRawShape => ({
   containerSecurityContext: anyMap.default({}).describe("As a container's `securityContext`, over the chart's own."),
 });
 
+const routeFields = {
+  ingress: group({
+    host: text.describe('Makes an Ingress for this name. Set `trustedProxies` too, or all callers are one.'),
+    className: text.describe("Empty means the cluster's default."),
+    tlsSecretName: text.describe("The name's certificate. Empty means plain HTTP."),
+    annotations: textMap.describe('As in an Ingress.'),
+  }),
+  httpRoute: group({
+    parentRefs: anyList.describe('Makes an HTTPRoute for these Gateways. Set `trustedProxies` too.'),
+    hostnames: textList.describe('As in an HTTPRoute.'),
+    annotations: textMap.describe('As in an HTTPRoute.'),
+  }),
+};
+
+const secretKey = (holds: string, key: string, more = ''): z.ZodType =>
+  group({
+    name: text.describe(`A Secret that holds ${holds}.${more}`),
+    key: z.string().min(1).default(key).describe('The key in that Secret. The pod gets no other.'),
+  });
+
+const desk = group({
+  enabled: z
+    .boolean()
+    .default(false)
+    .describe('Run the support desk. It needs `databaseSecret`, and one of `oidc`, `userHeader` and `tokenSecret`.'),
+  databaseSecret: secretKey('the `postgres://` URL of the results', 'uri'),
+  databaseCaSecret: secretKey(
+    "the authority of the database's certificate",
+    'ca.crt',
+    ' With it, `sslmode` is `verify-full` unless the URL has one.',
+  ),
+  publicUrl: z
+    .string()
+    .regex(/^(https?:\/\/[^\s/?#]+\/?)?$/)
+    .default('')
+    .describe(
+      "Where browsers reach the desk, with no path. `oidc` needs it. Empty means the Ingress's host, if that has TLS.",
+    ),
+  oidc: group({
+    issuer: text.describe('Sign people in through this OpenID Connect provider.'),
+    clientId: text.describe("The desk's name at the provider."),
+    clientSecret: secretKey("the desk's secret at the provider", 'client-secret'),
+    allow: textList.describe('Who may sign in: `ann@example.net`, `@example.net` or `group:NAME`. It is required.'),
+    scope: text.describe("Scopes to ask for beside `openid`. Empty means the desk's own choice."),
+    groupsClaim: text.describe("The claim that lists a person's groups. Empty means `groups`."),
+  }),
+  caConfigMap: text.describe('A ConfigMap whose key `ca.crt` holds more authorities to trust, for the provider.'),
+  userHeader: text.describe(
+    'Or trust a proxy that signs people in, and names them in this header. It needs `trustedProxies` and `allowFrom`.',
+  ),
+  trustedProxies: textList.describe('Networks of the proxies whose X-Forwarded-For and `userHeader` are believed.'),
+  allowFrom: anyList.describe(
+    "Who may reach the desk, as in a NetworkPolicy's `from`. It counts without `networkPolicy.enabled` too. Empty means anybody.",
+  ),
+  tokenSecret: secretKey('bearer tokens for the API, one a line', 'token'),
+  service: group({
+    port: z.int().min(1).max(65535).default(80).describe('Of the pages and the API. The Service is a ClusterIP.'),
+    annotations: textMap.describe('As in a Service.'),
+  }),
+  ...routeFields,
+  resources: anyMap
+    .default({ requests: { cpu: '50m', memory: '128Mi' }, limits: { memory: '512Mi' } })
+    .describe('As in a container.'),
+  ...podFields('desk'),
+});
+
+/** `helm upgrade --reuse-values` from a release without a desk leaves values.yaml out, so the templates need a copy. */
+export const buildDeskDefaults = (): unknown => desk.parse({});
+
 const values = z.object({
   image: group({
     repository: text.describe(
@@ -126,17 +195,7 @@ const values = z.object({
       loadBalancerClass: text.describe('As in a Service.'),
       loadBalancerSourceRanges: textList.describe('As in a Service.'),
     }),
-    ingress: group({
-      host: text.describe('Makes an Ingress for this name. Set `trustedProxies` too, or all callers are one.'),
-      className: text.describe("Empty means the cluster's default."),
-      tlsSecretName: text.describe("The name's certificate. Empty means plain HTTP."),
-      annotations: textMap.describe('As in an Ingress.'),
-    }),
-    httpRoute: group({
-      parentRefs: anyList.describe('Makes an HTTPRoute for these Gateways. Set `trustedProxies` too.'),
-      hostnames: textList.describe('As in an HTTPRoute.'),
-      annotations: textMap.describe('As in an HTTPRoute.'),
-    }),
+    ...routeFields,
     persistence: group({
       size: z.string().min(1).default('1Gi').describe('Of the volume, which is kept on uninstall.'),
       storageClass: text.describe("Empty means the cluster's default."),
@@ -147,6 +206,7 @@ const values = z.object({
       .describe('As in a container.'),
     ...podFields('directory'),
   }),
+  desk,
   directories: z
     .record(
       // Short enough to be part of a volume's name.
@@ -180,7 +240,9 @@ const values = z.object({
       enabled: z
         .boolean()
         .default(false)
-        .describe('Make PodMonitors for the operator, the directory and every server, if the cluster has that CRD.'),
+        .describe(
+          'Make PodMonitors for the operator, the directory, the desk and every server, if the cluster has that CRD.',
+        ),
       labels: textMap.describe('Labels by which your Prometheus selects them, such as `release`.'),
       interval: z
         .string()

@@ -6,7 +6,7 @@ import { SERVER_DEFINITION } from '../../operator/servers/schema/definition.ts';
 import { buildFleetDashboard } from '../dashboards/fleet.ts';
 import { buildRunsDashboard } from '../dashboards/runs.ts';
 import { buildServerDashboard } from '../dashboards/server.ts';
-import { buildValuesFile, buildValuesSchema, buildValuesSchemaFile } from './chart-values.ts';
+import { buildDeskDefaults, buildValuesFile, buildValuesSchema, buildValuesSchemaFile } from './chart-values.ts';
 import { withSections } from './markdown.ts';
 import { fieldTable, settingsTable } from './reference.ts';
 
@@ -33,6 +33,7 @@ export function generatedFiles(): Record<string, string> {
     'charts/speedfleet/files/dashboards/fleet.json': json(buildFleetDashboard()),
     'charts/speedfleet/files/dashboards/server.json': json(buildServerDashboard()),
     'charts/speedfleet/files/dashboards/runs.json': json(buildRunsDashboard()),
+    'charts/speedfleet/files/desk-defaults.yaml': yaml(buildDeskDefaults()),
     'charts/speedfleet/values.yaml': buildValuesFile(),
     'charts/speedfleet/values.schema.json': buildValuesSchemaFile(),
     ...page('docs/values.md', { values: fieldTable(buildValuesSchema()) }),

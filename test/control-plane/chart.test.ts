@@ -28,6 +28,27 @@ test('the schema refuses unknown keys and bad values by name, and allows global'
   );
 });
 
+test("the API server takes the desk's objects, and its pod under Pod Security restricted", async (t) => {
+  const ns = await Namespace.create(t);
+  await ns.kubectl('label', '--overwrite', `namespace/${ns.name}`, 'pod-security.kubernetes.io/enforce=restricted');
+  const desk = {
+    enabled: true,
+    databaseSecret: { name: 'db-app' },
+    databaseCaSecret: { name: 'db-ca' },
+    oidc: { issuer: 'https://login.example.net', clientId: 'a', clientSecret: { name: 'b' }, allow: ['@example.net'] },
+    tokenSecret: { name: 'api' },
+    allowFrom: [{ podSelector: {} }],
+    ingress: { host: 'desk.example.net', tlsSecretName: 'tls' },
+  };
+  const objects = (await render({ desk })).filter((each) => each?.metadata.name.endsWith('-desk'));
+  assert.deepEqual(objects.map(({ kind }) => kind).sort(), ['Deployment', 'Ingress', 'NetworkPolicy', 'Service']);
+  const { spec } = objects.find(({ kind }) => kind === 'Deployment').spec.template;
+  for (const object of [...objects, { apiVersion: 'v1', kind: 'Pod', metadata: { name: 'desk' }, spec }])
+    await eventually(() =>
+      ns.apply({ ...object, metadata: { ...object.metadata, namespace: ns.name } }, '--dry-run=server'),
+    );
+});
+
 test('the operator has no rights beyond its work', async () => {
   assert.ok(await can(OPERATOR, 'patch', 'deployments.apps', 'default'));
   const denied = [

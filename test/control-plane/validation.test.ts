@@ -26,6 +26,8 @@ test('kubectl apply refuses a bad resource and names the field', async (t) => {
     [{ protocols: { http: { port: 5201 } } }, /spec\.protocols\.iperf3\.port: .*http and iperf3 cannot share a port/],
     [{ proxy: { proxyProtocol: true } }, /spec\.proxy\.trusted/],
     [{ replicas: -1 }, /spec\.replicas/],
+    [{ results: { databaseSecret: { name: 'db' }, record: ['mmg'] } }, /spec\.results\.record\[0\]/],
+    [{ results: { databaseSecret: { name: 'db' }, webhook: { url: 'ftp://a' } } }, /spec\.results\.webhook\.url/],
     [{ limits: { maxSockets: 4 } }, /spec\.limits\.maxSockets: .*greater than or equal to 5/],
     [{ limits: { maxTransfer: '101Mi' } }, /spec\.limits\.maxTransfer: .*from 10Mi to 100Mi/],
     [{ limits: { maxTransfer: 5 } }, /spec\.limits\.maxTransfer: .*from 10Mi to 100Mi/],

@@ -86,6 +86,24 @@ livenessProbe:
   failureThreshold: 6
 {{- end -}}
 
+{{/* The desk's values over its defaults, as JSON. With --reuse-values from an older release, Helm gives no defaults. */}}
+{{- define "speedfleet.desk" -}}
+{{- $given := .Values.desk | default dict -}}
+{{- $defaults := .Files.Get "files/desk-defaults.yaml" | fromYaml -}}
+{{- /* A limit that the owner took out must stay out. */ -}}
+{{- if hasKey $given "resources" }}{{ $_ := unset $defaults "resources" }}{{ end -}}
+{{- mergeOverwrite $defaults $given | toJson -}}
+{{- end -}}
+
+{{/* The values of the directory and the desk, by name, for those that are on. As JSON. */}}
+{{- define "speedfleet.sites" -}}
+{{- $sites := dict -}}
+{{- range $component, $values := dict "directory" .Values.directory "desk" (include "speedfleet.desk" . | fromJson) -}}
+{{- if $values.enabled }}{{ $_ := set $sites $component $values }}{{ end -}}
+{{- end -}}
+{{- toJson $sites -}}
+{{- end -}}
+
 {{- define "speedfleet.directorySecret" -}}
 {{- .Values.directory.existingSecret | default (printf "%s-directory" (include "speedfleet.name" .)) -}}
 {{- end -}}

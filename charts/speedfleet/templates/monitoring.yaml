@@ -1,7 +1,7 @@
 {{- $name := include "speedfleet.name" . }}
 {{- $monitoring := .Values.monitoring }}
 {{- if and $monitoring.podMonitors.enabled (.Capabilities.APIVersions.Has "monitoring.coreos.com/v1/PodMonitor") }}
-{{- range $component := list "server" "operator" (ternary "directory" "" .Values.directory.enabled) | compact }}
+{{- range $component := concat (list "server" "operator") (include "speedfleet.sites" . | fromJson | keys | sortAlpha) }}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor

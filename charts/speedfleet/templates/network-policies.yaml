@@ -1,11 +1,15 @@
 {{- $policy := .Values.networkPolicy | default dict }}
+{{- $sites := include "speedfleet.sites" . | fromJson }}
+{{- $components := ($sites.desk).allowFrom | empty | ternary list (list "desk") }}
 {{- if $policy.enabled }}
 {{- if and .Values.monitoring.podMonitors.enabled (not $policy.metricsFrom) }}
 {{- fail "networkPolicy.enabled would shut Prometheus out: name it in networkPolicy.metricsFrom" }}
 {{- end }}
+{{- $components = concat (list "server" "operator") (keys $sites | sortAlpha) }}
+{{- end }}
 {{- $servers := dict "app.kubernetes.io/name" "speedfleet" "app.kubernetes.io/component" "server" }}
 {{- $namespaces := concat (list .Release.Namespace) (.Values.operator.namespaces | default list) ($policy.serverNamespaces | default list) }}
-{{- range $component := list "server" "operator" (ternary "directory" "" .Values.directory.enabled) | compact }}
+{{- range $component := $components }}
 {{- range $namespace := eq $component "server" | ternary (uniq $namespaces) (list $.Release.Namespace) }}
 ---
 apiVersion: networking.k8s.io/v1
@@ -23,13 +27,17 @@ spec:
     - ports: [{ port: mmg }, { port: http }, { port: iperf3 }, { port: iperf3-udp, protocol: UDP }]
     - ports: [{ port: peer }]
       from: [{ podSelector: { matchLabels: {{ toJson $servers }} } }]
-    {{- else if eq $component "directory" }}
+    {{- else if hasKey $sites $component }}
     - ports: [{ port: http }]
-    {{- end }}
-    {{- with $policy.metricsFrom }}
-    - ports: [{ port: admin }]
+      {{- with (get $sites $component).allowFrom }}
       from: {{ toJson . }}
+      {{- end }}
     {{- end }}
-{{- end }}
+    {{- if not $policy.enabled }}
+    - ports: [{ port: admin }]
+    {{- else if $policy.metricsFrom }}
+    - ports: [{ port: admin }]
+      from: {{ toJson $policy.metricsFrom }}
+    {{- end }}
 {{- end }}
 {{- end }}

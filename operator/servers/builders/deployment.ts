@@ -12,7 +12,7 @@ import {
 import { withMeshOptOuts } from '../../kube/mesh.ts';
 import { buildChild, buildLabels, HASH_ANNOTATION, hashOf, selectorLabels } from './metadata.ts';
 import { buildPeerVariables } from './peers.ts';
-import { buildLogoMounts, buildLogoVolumes, buildResultVariables } from './results.ts';
+import { buildResultMounts, buildResultVariables, buildResultVolumes } from './results.ts';
 import { resourcesOf } from './resources.ts';
 import { buildServerFlags, hasUdp, POD_PORTS, TLS_FOLDER, tlsSecretOf } from './server-flags.ts';
 import { imageSpans, SPANS_ANNOTATION } from './spanning.ts';
@@ -51,7 +51,7 @@ function buildContainer(server: SpeedTestServer, defaults: PodDefaults): V1Conta
     volumeMounts: joined(
       [
         ...(tlsSecretOf(spec) ? [{ name: 'tls', mountPath: TLS_FOLDER, readOnly: true }] : []),
-        ...buildLogoMounts(spec),
+        ...buildResultMounts(spec),
       ],
       spec.pod.volumeMounts,
     ),
@@ -84,7 +84,7 @@ function buildPodSpec(server: SpeedTestServer, defaults: PodDefaults): V1PodSpec
   return {
     containers: [buildContainer(server, defaults)],
     volumes: joined<V1Volume>(
-      [...(secretName ? [{ name: 'tls', secret: { secretName } }] : []), ...buildLogoVolumes(spec)],
+      [...(secretName ? [{ name: 'tls', secret: { secretName } }] : []), ...buildResultVolumes(spec)],
       spec.pod.volumes,
     ),
     ...CONFINED_POD,

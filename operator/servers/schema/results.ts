@@ -1,6 +1,6 @@
 /** Stored results and the page's look. */
 import { z } from 'zod';
-import { MAX_ORIGINS, ORIGIN_PATTERN } from '../../../server/settings/page-and-results.ts';
+import { MAX_ORIGINS, ORIGIN_PATTERN, RECORDABLE } from '../../../server/settings/page-and-results.ts';
 import { RANGES, SETTINGS } from '../../../server/settings/table.ts';
 import { count, objectName, rules, shownText } from '../../kube/fields.ts';
 
@@ -9,13 +9,29 @@ const key = z
   .max(253)
   .regex(/^[-._a-zA-Z0-9]+$/);
 
+const httpUrl = z
+  .string()
+  .max(2048)
+  .regex(/^https?:\/\/\S+$/)
+  .meta(rules({ rule: 'isURL(self)', message: 'must be a URL' }));
+
+const secretKey = (
+  fallback: string,
+  holds: string,
+): z.ZodObject<{ name: z.ZodString; key: z.ZodDefault<z.ZodString> }> =>
+  z.object({
+    name: objectName.describe("A Secret in the resource's namespace. The pods wait until it exists."),
+    key: key.default(fallback).describe(`Its key that holds ${holds}.`),
+  });
+
 export const results = z.object({
-  databaseSecret: z
-    .object({
-      name: objectName.describe("A Secret in the resource's namespace. The pods wait until it exists."),
-      key: key.default('uri').describe('Its key that holds a `postgres://` URL.'),
-    })
-    .describe('Where the database is.'),
+  databaseSecret: secretKey('uri', 'a `postgres://` URL').describe('Where the database is.'),
+  databaseCaSecret: secretKey(
+    'ca.crt',
+    "the authority's certificate, and the only one that is mounted. `sslmode` is then `verify-full`, unless the URL has one",
+  )
+    .optional()
+    .describe("Verifies the database's certificate."),
   retentionDays: count(RANGES.results_retention_days)
     .default(SETTINGS.results_retention_days.default)
     .describe("This server's older results are deleted."),
@@ -27,6 +43,22 @@ export const results = z.object({
     .default(SETTINGS.results_max_count.default)
     .describe('Results in the database, beyond which no more are stored.'),
   serverName: shownText.optional().describe("This server's name in its results. Unset means the resource's name."),
+  record: z
+    .array(z.enum(RECORDABLE))
+    .max(RECORDABLE.length)
+    .optional()
+    .describe(
+      "Tests whose clients send no result, and of which the server's own figures are stored. Unset means none.",
+    ),
+  webhook: z
+    .object({
+      url: httpUrl.describe('Each result is posted there. Whoever may read the resource or its pods can read this.'),
+      secret: secretKey('secret', '`whsec_` and the base64 of 24 to 64 bytes, which signs the posts').describe(
+        'As Standard Webhooks has it.',
+      ),
+    })
+    .optional()
+    .describe('Tells another system of each result.'),
 });
 
 export const page = z.object({
@@ -43,13 +75,7 @@ export const page = z.object({
     .regex(/^#([0-9a-fA-F]{3}){1,2}$/)
     .optional()
     .describe('Its colour, such as `#0b5cc4`.'),
-  privacyUrl: z
-    .string()
-    .max(2048)
-    .regex(/^https?:\/\/\S+$/)
-    .meta(rules({ rule: 'isURL(self)', message: 'must be a URL' }))
-    .optional()
-    .describe('A privacy notice that it links to.'),
+  privacyUrl: httpUrl.optional().describe('A privacy notice that it links to.'),
   frameAncestors: z
     .array(z.string().max(270).regex(new RegExp(ORIGIN_PATTERN)))
     .max(MAX_ORIGINS)

@@ -1,8 +1,8 @@
-{{- if .Values.directory.enabled }}
-{{- $name := printf "%s-directory" (include "speedfleet.name" .) }}
-{{- $labels := include "speedfleet.labels" (list . "directory") | fromYaml }}
-{{- $metadata := dict "name" $name "namespace" .Release.Namespace "labels" $labels }}
-{{- with .Values.directory.ingress }}
+{{- range $component, $values := include "speedfleet.sites" . | fromJson }}
+{{- $name := printf "%s-%s" (include "speedfleet.name" $) $component }}
+{{- $labels := include "speedfleet.labels" (list $ $component) | fromYaml }}
+{{- $metadata := dict "name" $name "namespace" $.Release.Namespace "labels" $labels }}
+{{- with $values.ingress }}
 {{- if .host }}
 ---
 apiVersion: networking.k8s.io/v1
@@ -22,7 +22,7 @@ spec:
           - { path: /, pathType: Prefix, backend: { service: { name: {{ $name }}, port: { name: http } } } }
 {{- end }}
 {{- end }}
-{{- with .Values.directory.httpRoute }}
+{{- with $values.httpRoute }}
 {{- if .parentRefs }}
 ---
 apiVersion: gateway.networking.k8s.io/v1
@@ -34,7 +34,7 @@ spec:
   hostnames: {{ toJson . }}
   {{- end }}
   rules:
-    - backendRefs: [{ name: {{ $name }}, port: {{ int $.Values.directory.service.port }} }]
+    - backendRefs: [{ name: {{ $name }}, port: {{ int $values.service.port }} }]
 {{- end }}
 {{- end }}
 {{- end }}
