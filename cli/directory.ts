@@ -5,17 +5,9 @@ import { networks } from '../runtime/networks.ts';
 import { watchStopSignals } from '../runtime/shutdown.ts';
 import { bindAddress, decimal, integer, orOff, port } from '../runtime/values.ts';
 import { parsedBy, requireNode } from './arguments.ts';
+import { muteSqliteWarning } from './sqlite-warning.ts';
 
 type Flags = Omit<DirectorySettings, 'host' | 'data'> & { address: string; data?: string; debug: boolean };
-
-/** Earlier releases of Node 24 call `node:sqlite` experimental, which a user can do nothing about. */
-function muteSqliteWarning(): void {
-  const printers = process.listeners('warning');
-  process.removeAllListeners('warning').on('warning', (warning) => {
-    if (warning.name === 'ExperimentalWarning' && warning.message.includes('SQLite')) return;
-    for (const print of printers) print(warning);
-  });
-}
 
 async function run({ address, data, debug, ...flags }: Flags): Promise<void> {
   requireNode(24, 'directory');

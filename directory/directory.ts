@@ -7,6 +7,7 @@ import type { Logger } from '../runtime/log.ts';
 import { TrustedProxies } from '../runtime/networks.ts';
 import type { StopSignals } from '../runtime/shutdown.ts';
 import { pause } from '../runtime/time.ts';
+import { TokenFile } from '../runtime/token-file.ts';
 import { openAccessKey } from './access-key.ts';
 import { Access } from './access.ts';
 import { Catalog } from './catalog.ts';
@@ -18,7 +19,6 @@ import { resume, runRechecks } from './recheck.ts';
 import { Registrar } from './registrar.ts';
 import { createRequestListener } from './routes.ts';
 import { Store } from './store.ts';
-import { TokenFile } from './tokens.ts';
 
 export interface DirectorySettings {
   /** Unset means every address. */

@@ -2,7 +2,7 @@
 import { MAX_NAME_LENGTH, TTL_SECONDS, type RegistrationRequest } from '../wire/directory.ts';
 import type { Caller } from './access.ts';
 import { parseRegistration } from './registration.ts';
-import { hashOf } from './tokens.ts';
+import { hashOf } from '../runtime/hash.ts';
 
 export const ORIGINAL_PATH = '/vbsvc/Service1.asmx/SetSpeedTestServer2';
 /** The original's date format is not known, and it renews daily. */

@@ -2,7 +2,7 @@
 import { tokenPrefix } from '../wire/access-token.ts';
 import { endpointOf, pageUrlOf, type Entry, type Location } from '../wire/directory.ts';
 import { TOKEN_PARAMETER } from '../wire/page-api.ts';
-import { hashOf } from './tokens.ts';
+import { hashOf } from '../runtime/hash.ts';
 
 type Viewed = Omit<Entry, 'expiresAt'>;
 

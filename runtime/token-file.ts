@@ -1,12 +1,8 @@
-import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
-import { causeOf } from '../runtime/errors.ts';
-import type { Logger } from '../runtime/log.ts';
-import { decodeText, readSettingsFile } from '../runtime/read-file.ts';
-
-export function hashOf(text: string): string {
-  return createHash('sha256').update(text).digest('hex');
-}
+import { causeOf } from './errors.ts';
+import { hashOf } from './hash.ts';
+import type { Logger } from './log.ts';
+import { decodeText, readSettingsFile } from './read-file.ts';
 
 function readHashes(path: string): Set<string> {
   const lines = decodeText(readSettingsFile(path, 'the token file')).text.split(/[\r\n]+/);
@@ -28,7 +24,7 @@ function versionOf(path: string): string {
   }
 }
 
-/** The tokens that may write. Only hashes are compared, so the time a comparison takes tells nothing of a token. */
+/** Tokens, one a line. Only hashes are compared, so the time a comparison takes tells nothing of a token. */
 export class TokenFile {
   readonly #path: string;
   readonly #log: Logger;
