@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { readVersion } from '../runtime/version.ts';
+import { defineDesk } from './desk.ts';
 import { defineDirectory } from './directory.ts';
 import { createProgram, runProgram } from './exit.ts';
 import { defineOperator } from './operator.ts';
@@ -18,6 +19,7 @@ for (const define of [
   defineResults,
   defineOperator,
   defineDirectory,
+  defineDesk,
   definePair,
 ])
   define(program);
