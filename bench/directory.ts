@@ -26,8 +26,8 @@ interface Subject {
 }
 
 /** Through the store, since the rate limit would spread 10,000 registrations over minutes. Names are in no order. */
-function seed(path: string, count: number, port: number): void {
-  const { store } = Store.open(path);
+async function seed(path: string, count: number, port: number): Promise<void> {
+  const { store } = await Store.open(path);
   const entries = Array.from({ length: count }, () => ({
     id: randomUUID(),
     owner: 'token:seed',
@@ -41,7 +41,7 @@ function seed(path: string, count: number, port: number): void {
       byteOrder: 'big' as const,
     },
   }));
-  store.write(entries, []);
+  await store.inTurn((write) => write(entries, []));
   store.close();
 }
 
@@ -88,7 +88,7 @@ export async function* directory(workbench: Workbench): AsyncIterable<Result> {
     const subjects: Subject[] = [];
     for (const size of SIZES) {
       const data = join(workbench.dir, `${randomUUID()}.db`);
-      seed(data, size - 1, seededPort);
+      await seed(data, size - 1, seededPort);
       const flags = ['--data', data, '--token-file', tokenFile, '--recheck-seconds', '86400'];
       const port = portOf(await startDirectory(workbench, `directory-${size}`, flags));
       subjects.push({ size, url: `http://${LOOPBACK}:${port}${SERVERS_PATH}`, timesMs: { changed: [], cached: [] } });

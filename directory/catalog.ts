@@ -3,10 +3,18 @@ import { causeOf } from '../runtime/errors.ts';
 import type { Logger } from '../runtime/log.ts';
 import type { Health } from './health.ts';
 import { Refusal } from './refusal.ts';
-import type { Store, StoredEntry } from './store.ts';
+import type { Store, StoredEntry, Write } from './store.ts';
 
 export interface Held extends StoredEntry {
   health: Health;
+}
+
+/** The ways to change the catalog. Readers see a change only once its write has ended. */
+export interface Changes {
+  /** Durable when it resolves. Rejects with a `Refusal`, and nothing changed, if the store fails. */
+  commit(put: Held[], removeIds: string[]): Promise<void>;
+  /** For what a recheck found. It holds even if the store fails: a full disk must not keep dead servers listed. */
+  amend(entry: Held): Promise<void>;
 }
 
 export function publicEntry({ id, listing, expiresAtMs }: StoredEntry): Entry {
@@ -60,30 +68,42 @@ export class Catalog {
     return this.#listed.entries;
   }
 
-  /** Durable when it returns. Throws a `Refusal`, with nothing changed, if the store fails. */
-  commit(put: Held[], removeIds: string[]): void {
-    if (!this.#write(put, removeIds))
-      throw new Refusal('storage', 'the directory cannot write its database: its log has the cause');
-    for (const id of removeIds) this.#entries.delete(id);
-    for (const entry of put) this.#entries.set(entry.id, entry);
-    this.#listed = undefined;
+  /** Runs `work` after all that was given before it. What it reads still holds when it commits, expiry apart. */
+  inTurn<T>(work: (changes: Changes) => Promise<T>): Promise<T> {
+    return this.#store.inTurn((write) =>
+      work({
+        commit: async (put, removeIds) => {
+          if (!(await this.#save(write, put, removeIds)))
+            throw new Refusal('storage', 'the directory cannot write its database: its log has the cause');
+          this.#apply(put, removeIds);
+        },
+        amend: async (entry) => {
+          await this.#save(write, [entry], []);
+          this.#apply([entry], []);
+        },
+      }),
+    );
   }
 
-  /** For what a recheck found. It holds even if the store fails: a full disk must not keep dead servers listed. */
-  amend(entry: Held): void {
-    this.#write([entry], []);
-    this.#entries.set(entry.id, entry);
-    this.#listed = undefined;
-  }
-
-  #write(put: Held[], removeIds: string[]): boolean {
+  async #save(write: Write, put: Held[], removeIds: string[]): Promise<boolean> {
+    const expiredIds = [...this.#expiredIds];
     try {
-      this.#store.write(put, [...this.#expiredIds, ...removeIds]);
-      this.#expiredIds.clear();
+      await write(put, [...expiredIds, ...removeIds]);
+      for (const id of expiredIds) this.#expiredIds.delete(id);
       return true;
     } catch (error) {
       this.#log.error(causeOf(error));
       return false;
     }
+  }
+
+  #apply(put: Held[], removeIds: string[]): void {
+    for (const id of removeIds) this.#entries.delete(id);
+    for (const entry of put) {
+      this.#entries.set(entry.id, entry);
+      // The entry that it renews may have expired during the write, and the next write must not remove this one.
+      this.#expiredIds.delete(entry.id);
+    }
+    this.#listed = undefined;
   }
 }

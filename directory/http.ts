@@ -1,8 +1,11 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:http';
+import { STATUS_CODES, type IncomingMessage } from 'node:http';
 import type { Problem } from '../wire/directory.ts';
 import { MAX_BODY_BYTES } from './limits.ts';
 import { Refusal } from './refusal.ts';
 
+export const COMMON_HEADERS = { 'X-Content-Type-Options': 'nosniff' };
+
+/** Unlike a `Response`, it can be sent any number of times. */
 export interface Answer {
   status: number;
   headers?: Record<string, string>;
@@ -41,14 +44,12 @@ export const PREFLIGHT: Answer = {
   },
 };
 
-export function send(response: ServerResponse, { status, headers, body }: Answer): void {
-  response.setHeader('X-Content-Type-Options', 'nosniff');
-  if (body) response.setHeader('Content-Length', body.length);
-  response.writeHead(status, headers).end(body);
-}
-
-export function bearerTokens({ headers: { authorization } }: IncomingMessage): string[] {
-  return authorization === undefined ? [] : [/^Bearer +(.+)$/i.exec(authorization)?.[1] ?? ''];
+/** A body is not copied, so one that is cached costs nothing to send again. The length is for HEAD, which has no body. */
+export function responseOf({ status, headers, body }: Answer): Response {
+  return new Response(body, {
+    status,
+    headers: { ...(body && { 'Content-Length': String(body.length) }), ...headers },
+  });
 }
 
 export async function readJson(request: IncomingMessage): Promise<unknown> {

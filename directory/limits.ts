@@ -1,16 +1,20 @@
 /** The directory's limits, each with its reason. docs/directory.md lists them. */
+import type { HttpLimits } from '../runtime/http-server.ts';
 import type { Rate } from '../runtime/rate-limit.ts';
 
 /** A registration is a few hundred bytes. The rest is room for the fields of newer servers. */
 export const MAX_BODY_BYTES = 8 * 1024;
-export const MAX_HEADER_BYTES = 8 * 1024;
-export const MAX_CONNECTIONS = 4096;
-/** For a request to arrive whole. */
-export const REQUEST_TIMEOUT_MS = 10_000;
-/** For a connection on which nothing moves. Longer than a test, during which nothing does. */
-export const IDLE_TIMEOUT_MS = 20_000;
-/** Lets a registration that has just begun finish its test. */
-export const DRAIN_TIMEOUT_MS = 10_000;
+export const HTTP_LIMITS: HttpLimits = {
+  maxHeaderBytes: 8 * 1024,
+  maxConnections: 4096,
+  requestTimeoutMs: 10_000,
+  // Longer than a test, during which nothing moves.
+  idleTimeoutMs: 20_000,
+  // Lets a registration that has just begun finish its test.
+  drainTimeoutMs: 10_000,
+};
+/** For a backup that holds the file. A write's time behind other writes counts, so a long lock builds no queue. */
+export const LOCK_WAIT_MS = 1000;
 
 /** For resolving and testing one server, so that a caller who waits 10 s gets the reason. */
 export const CHECK_TIMEOUT_MS = 8000;

@@ -33,16 +33,17 @@ async function recheck({ id, health }: Held, { catalog, check, log, signal }: Re
   const before = current();
   if (!before) return;
   const verdict = await check(before.listing);
-  const entry = current();
-  if (!entry) return;
-
-  entry.health = healthAfter(health, verdict.result, performance.now());
-  const hidden = entry.health.failures >= FAILURES_TO_HIDE;
-  const listing =
-    verdict.result === 'ok' ? { ...entry.listing, readsHexTokens: undefined, ...verdict.findings } : entry.listing;
-  if (hidden !== entry.hidden) log.info({ id, ...verdict }, hidden ? 'hidden' : 'listed again');
-  if (hidden !== entry.hidden || JSON.stringify(listing) !== JSON.stringify(entry.listing))
-    catalog.amend({ ...entry, hidden, listing });
+  await catalog.inTurn(async (changes) => {
+    const entry = current();
+    if (!entry) return;
+    entry.health = healthAfter(health, verdict.result, performance.now());
+    const hidden = entry.health.failures >= FAILURES_TO_HIDE;
+    const listing =
+      verdict.result === 'ok' ? { ...entry.listing, readsHexTokens: undefined, ...verdict.findings } : entry.listing;
+    if (hidden !== entry.hidden) log.info({ id, ...verdict }, hidden ? 'hidden' : 'listed again');
+    if (hidden !== entry.hidden || JSON.stringify(listing) !== JSON.stringify(entry.listing))
+      await changes.amend({ ...entry, hidden, listing });
+  });
 }
 
 /** Tests each entry once an interval, the longest waiting first, until `signal` is aborted. */

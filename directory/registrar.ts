@@ -34,6 +34,10 @@ interface RunningTest {
   overtaken: boolean;
 }
 
+function overtake(tests: RunningTest[]): void {
+  for (const test of tests) test.overtaken = true;
+}
+
 function sameEndpoint(a: HostedListing, b: HostedListing): boolean {
   return (
     a.host === b.host &&
@@ -54,7 +58,6 @@ function hostFor(caller: Caller, { host: named, url }: RegistrationRequest): str
 /** The rules for getting into the catalog and out of it. */
 export class Registrar {
   readonly #options: RegistrarOptions;
-  /** Oldest first. */
   readonly #tests = new Set<RunningTest>();
 
   constructor(options: RegistrarOptions) {
@@ -68,39 +71,45 @@ export class Registrar {
     const known = this.#ownEntry(caller, id);
     this.#makeRoom(caller, id, listing);
 
+    const earlier = this.#testsOf(caller, id);
     const test = { id, owner: caller.owner, overtaken: false };
     const proven =
       known?.health.failures === 0 && sameEndpoint(known.listing, listing) && known.listing.tls === listing.tls;
     const { byteOrder, readsHexTokens } = known?.listing ?? {};
     const findings = proven ? { byteOrder, readsHexTokens } : await this.#test(caller, listing, test);
 
-    try {
-      // Anything may have happened during the test, so the rules are applied again.
-      if (test.overtaken) throw new Refusal('invalid', 'a later call for this id took effect first', { status: 409 });
-      const result = this.#ownEntry(caller, id) ? 'renewed' : 'created';
-      const entry: Held = {
-        id,
-        owner: caller.owner,
-        expiresAtMs: Date.now() + ttlSeconds * 1000,
-        hidden: false,
-        listing: { ...listing, ...findings },
-        health: proven ? known.health : passedAt(performance.now()),
-      };
-      catalog.commit([entry], this.#makeRoom(caller, id, listing));
-      this.#overtake(caller, id, test);
-      log[proven ? 'debug' : 'info']({ id, host: listing.host, ports: listing.ports, ttlSeconds }, result);
-      return { result, receipt: { ...publicEntry(entry), ttlSeconds } };
-    } finally {
-      this.#tests.delete(test);
-    }
+    return catalog.inTurn<Registered>(async (changes) => {
+      try {
+        // Anything may have happened during the test, so the rules are applied again.
+        if (test.overtaken) throw new Refusal('invalid', 'a later call for this id took effect first', { status: 409 });
+        const result = this.#ownEntry(caller, id) ? 'renewed' : 'created';
+        const entry: Held = {
+          id,
+          owner: caller.owner,
+          expiresAtMs: Date.now() + ttlSeconds * 1000,
+          hidden: false,
+          listing: { ...listing, ...findings },
+          health: proven ? known.health : passedAt(performance.now()),
+        };
+        await changes.commit([entry], this.#makeRoom(caller, id, listing));
+        overtake(earlier);
+        log[proven ? 'debug' : 'info']({ id, host: listing.host, ports: listing.ports, ttlSeconds }, result);
+        return { result, receipt: { ...publicEntry(entry), ttlSeconds } };
+      } finally {
+        this.#tests.delete(test);
+      }
+    });
   }
 
-  withdraw(caller: Caller, id: string): void {
-    if (this.#ownEntry(caller, id)) {
-      this.#options.catalog.commit([], [id]);
-      this.#options.log.info({ id }, 'withdrawn');
-    }
-    this.#overtake(caller, id);
+  withdraw(caller: Caller, id: string): Promise<void> {
+    const earlier = this.#testsOf(caller, id);
+    return this.#options.catalog.inTurn(async (changes) => {
+      if (this.#ownEntry(caller, id)) {
+        await changes.commit([], [id]);
+        this.#options.log.info({ id }, 'withdrawn');
+      }
+      overtake(earlier);
+    });
   }
 
   #ownEntry({ owner }: Caller, id: string): Held | undefined {
@@ -122,12 +131,9 @@ export class Registrar {
     return [];
   }
 
-  /** Marks the running tests of this entry that began before `winner`. */
-  #overtake({ owner }: Caller, id: string, winner?: RunningTest): void {
-    for (const test of this.#tests) {
-      if (test === winner) return;
-      if (test.id === id && test.owner === owner) test.overtaken = true;
-    }
+  /** Read as a call arrives: a test that begins while the call waits for its turn is a later one. */
+  #testsOf({ owner }: Caller, id: string): RunningTest[] {
+    return [...this.#tests].filter((test) => test.id === id && test.owner === owner);
   }
 
   /** A test that passes stays in `#tests` until its entry is committed. */

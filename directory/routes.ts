@@ -1,18 +1,20 @@
-import type { IncomingMessage, RequestListener } from 'node:http';
+import type { IncomingMessage } from 'node:http';
+import { Hono, type Context } from 'hono';
 import { inHex } from '../wire/access-token.ts';
 import { pageUrlOf, SERVERS_PATH, type Entry, type RegistrationRequest } from '../wire/directory.ts';
 import { clientKey } from '../runtime/client-key.ts';
+import type { Bindings } from '../runtime/http-server.ts';
 import type { Logger } from '../runtime/log.ts';
-import type { TrustedProxies } from '../runtime/networks.ts';
+import { RateLimit } from '../runtime/rate-limit.ts';
+import { bearerTokens } from '../runtime/token-guard.ts';
 import type { Access, Caller } from './access.ts';
 import type { Catalog, Held } from './catalog.ts';
-import { bearerTokens, json, PREFLIGHT, problem, readJson, send, type Answer } from './http.ts';
+import { json, PREFLIGHT, problem, readJson, responseOf, type Answer } from './http.ts';
 import type { Issuer } from './issuer.ts';
 import { RATES } from './limits.ts';
 import type { Metrics, RouteName } from './metrics.ts';
 import { ORIGINAL_PATH, parseOriginalCall, tokensOf } from './original-call.ts';
 import { PAGE_HEADERS, renderPage } from './page/page.ts';
-import { RateLimit } from '../runtime/rate-limit.ts';
 import { rateLimited, Refusal } from './refusal.ts';
 import type { Registrar } from './registrar.ts';
 import { parseId, parseRegistration } from './registration.ts';
@@ -23,10 +25,8 @@ export interface RouteContext {
   registrar: Registrar;
   access: Access;
   issuer: Issuer;
-  proxies: TrustedProxies;
   metrics: Metrics;
   log: Logger;
-  draining: AbortSignal;
 }
 
 interface Call {
@@ -37,22 +37,21 @@ interface Call {
 }
 
 type Handler = (call: Call) => Answer | Promise<Answer>;
-type Methods = Partial<Record<string, Handler>>;
+type Methods = Record<string, Handler>;
+type Env = { Bindings: Bindings };
 
-const NAMES = new Map<string, RouteName>([
-  ['/', 'page'],
-  [SERVERS_PATH, 'list'],
-  [ORIGINAL_PATH, 'original'],
-  ['/.well-known/librespeed', 'librespeed'],
-  ['/v2/nearest/ndt/ndt7', 'locate'],
-  ['/v1/access-key', 'access_key'],
-]);
-
-function routeOf(path: string): RouteName {
-  if (!path.startsWith(`${SERVERS_PATH}/`)) return NAMES.get(path) ?? 'other';
-  const action = path.slice(SERVERS_PATH.length + 1).replace(/^[^/]*/, '');
-  return action === '/token' ? 'token' : action === '/open' ? 'open' : 'server';
-}
+/** The first that matches counts. An empty id has its routes too, so that it is refused as an id. */
+const PATHS: [Exclude<RouteName, 'other'>, ...string[]][] = [
+  ['page', '/'],
+  ['list', SERVERS_PATH],
+  ['original', ORIGINAL_PATH],
+  ['librespeed', '/.well-known/librespeed'],
+  ['locate', '/v2/nearest/ndt/ndt7'],
+  ['access_key', '/v1/access-key'],
+  ['token', `${SERVERS_PATH}/:id/token`, `${SERVERS_PATH}//token`],
+  ['open', `${SERVERS_PATH}/:id/open`, `${SERVERS_PATH}//open`],
+  ['server', `${SERVERS_PATH}/*`],
+];
 
 const readable = (handler: Handler): Methods => ({ GET: handler, HEAD: handler, OPTIONS: () => PREFLIGHT });
 
@@ -125,18 +124,19 @@ function writeRoutes({ access, registrar, metrics }: RouteContext): Record<'serv
     metrics.registrations.inc({ result });
     return json(result === 'created' ? 201 : 200, receipt);
   };
-  const withdraw = (caller: Caller, id: string): Answer => {
-    registrar.withdraw(caller, id);
+  const withdraw = async (caller: Caller, id: string): Promise<Answer> => {
+    await registrar.withdraw(caller, id);
     metrics.registrations.inc({ result: 'withdrawn' });
     return { status: 204 };
   };
   return {
     server: {
       async PUT({ request, path, address }) {
-        const caller = access.admit(address, bearerTokens(request));
+        const caller = access.admit(address, bearerTokens(request.headers.authorization));
         return register(caller, idOf(path), parseRegistration(await readJson(request)));
       },
-      DELETE: ({ request, path, address }) => withdraw(access.admit(address, bearerTokens(request)), idOf(path)),
+      DELETE: ({ request, path, address }) =>
+        withdraw(access.admit(address, bearerTokens(request.headers.authorization)), idOf(path)),
     },
     original: {
       async GET({ query, address }) {
@@ -144,35 +144,39 @@ function writeRoutes({ access, registrar, metrics }: RouteContext): Record<'serv
         const { id, request } = parseOriginalCall(query, caller, Date.now());
         // The original may take nothing but 200 for success.
         if (request) return { ...(await register(caller, id, request)), status: 200 };
-        withdraw(caller, id);
+        await withdraw(caller, id);
         return json(200, { id, withdrawn: true });
       },
     },
   };
 }
 
-/** Logs name the route and never the URL, whose query may hold codes. */
-export function createRequestListener(context: RouteContext): RequestListener {
-  const { proxies, metrics, log, draining } = context;
-  const routes: Record<RouteName, Methods> = {
-    ...readRoutes(context),
-    ...tokenRoutes(context),
-    ...writeRoutes(context),
-    other: {},
-  };
+/** As it was sent, with no escape decoded and no dot segment resolved: `parseId` alone says what an id is. */
+function targetOf({ url = '' }: IncomingMessage): { path: string; search: string } {
+  const [path = ''] = url.split('?', 1);
+  return { path, search: url.slice(path.length + 1) };
+}
 
-  async function answer(route: RouteName, call: Call): Promise<Answer> {
+/** The method is looked up here, since the router takes HEAD for GET, and the original's GET is a write. */
+function byMethod(methods: Methods): Handler {
+  const allowed = Object.keys(methods).join(', ');
+  const fault = {
+    status: 405,
+    code: 'invalid',
+    message: `this path takes ${allowed}`,
+    headers: { Allow: allowed },
+  } as const;
+  return (call) => methods[call.request.method ?? '']?.(call) ?? problem(call.path, fault);
+}
+
+/** Logs name the route and never the URL, whose query may hold codes. */
+export function createApp(context: RouteContext): Hono<Env> {
+  const { metrics, log } = context;
+  const routes = { ...readRoutes(context), ...tokenRoutes(context), ...writeRoutes(context) };
+
+  async function answer(route: RouteName, handler: Handler, call: Call): Promise<Answer> {
     try {
-      if (route === 'other') throw new Refusal('not_found', `no such path: the list is at ${SERVERS_PATH}`);
-      const handler = routes[route][call.request.method ?? ''];
-      if (handler) return await handler(call);
-      const allowed = Object.keys(routes[route]).join(', ');
-      return problem(call.path, {
-        status: 405,
-        code: 'invalid',
-        message: `this path takes ${allowed}`,
-        headers: { Allow: allowed },
-      });
+      return await handler(call);
     } catch (error) {
       if (!(error instanceof Refusal)) {
         log.error({ route, err: error }, 'a request failed');
@@ -184,21 +188,20 @@ export function createRequestListener(context: RouteContext): RequestListener {
     }
   }
 
-  return (request, response) => {
-    const peer = request.socket.remoteAddress;
-    if (peer === undefined) return void response.destroy();
-    const [path = '', ...search] = (request.url ?? '').split('?');
-    const route = routeOf(path);
-    const call = {
-      request,
-      path,
-      query: new URLSearchParams(search.join('?')),
-      address: proxies.clientOf(peer, request.headers),
-    };
-    void answer(route, call).then((reply) => {
+  const serve =
+    (route: RouteName, handler: Handler) =>
+    async ({ env: { incoming: request, client: address } }: Context<Env>): Promise<Response> => {
+      const { path, search } = targetOf(request);
+      const reply = await answer(route, handler, { request, path, query: new URLSearchParams(search), address });
       metrics.requests.inc({ route, status: `${Math.floor(reply.status / 100)}xx` });
-      if (draining.aborted) response.setHeader('Connection', 'close');
-      send(response, reply);
-    });
-  };
+      return responseOf(reply);
+    };
+
+  const app = new Hono<Env>({ getPath: (_, options) => (options?.env ? targetOf(options.env.incoming).path : '') });
+  for (const [route, ...paths] of PATHS) app.on('ALL', paths, serve(route, byMethod(routes[route])));
+  return app.notFound(
+    serve('other', () => {
+      throw new Refusal('not_found', `no such path: the list is at ${SERVERS_PATH}`);
+    }),
+  );
 }

@@ -1,10 +1,11 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { DatabaseSync } from 'node:sqlite';
 import type { Findings } from '../client/node/probe.ts';
 import { testedSchema } from '../wire/directory-entry.ts';
 import { causeOf, errorCode, Failure } from '../runtime/errors.ts';
+import { SQLITE, sqliteCodeOf, SqliteFile, whenUnlocked } from '../runtime/sqlite.ts';
 import type { HostedListing } from './check.ts';
+import { LOCK_WAIT_MS } from './limits.ts';
 
 export interface StoredEntry {
   id: string;
@@ -13,6 +14,16 @@ export interface StoredEntry {
   hidden: boolean;
   listing: HostedListing & Findings;
 }
+
+interface Row {
+  id: string;
+  owner: string;
+  expires_at_ms: number;
+  hidden: number;
+  listing: string;
+}
+
+type DataFile = SqliteFile<{ entries: Row }>;
 
 /** "SpFl". */
 const APPLICATION_ID = 0x5370466c;
@@ -27,8 +38,6 @@ const SCHEMA = `
   ) STRICT;
   PRAGMA application_id = ${APPLICATION_ID};
   PRAGMA user_version = ${FORMAT};`;
-/** Writes block the process, so a backup that holds the file may delay one only briefly. */
-const BUSY_TIMEOUT_MS = 1000;
 const HEADER = { bytes: 100, magic: 'SQLite format 3\0', formatAt: 60, applicationAt: 68 };
 const storedListing = testedSchema.loose();
 const DAMAGED = 'restore a backup, or move it away to start empty';
@@ -54,20 +63,19 @@ function vetHeader(path: string): void {
 
 function explain(error: unknown): string {
   if (errorCode(error) === 'ENOENT') return 'its folder does not exist';
-  // The low byte is SQLite's primary result code.
-  switch (((error as { errcode?: number }).errcode ?? 0) & 0xff) {
-    case 10:
-    case 13:
+  switch (sqliteCodeOf(error)) {
+    case SQLITE.ioError:
+    case SQLITE.full:
       return `the disk is full or failing (${causeOf(error)})`;
-    case 11:
-    case 26:
+    case SQLITE.corrupt:
+    case SQLITE.notADatabase:
       return `it is damaged (${causeOf(error)}): ${DAMAGED}`;
     default:
       return causeOf(error);
   }
 }
 
-function entryOf(row: Record<string, unknown>): StoredEntry {
+function entryOf(row: Row): StoredEntry {
   try {
     const listing = storedListing.parse(JSON.parse(String(row.listing)));
     const expiresAtMs = Number(row.expires_at_ms);
@@ -79,48 +87,61 @@ function entryOf(row: Record<string, unknown>): StoredEntry {
   }
 }
 
-/** The entries on disk. A write that returns is durable, and one that throws has changed nothing. */
-export class Store {
-  readonly #db: DatabaseSync;
+function rowOf({ id, owner, expiresAtMs, hidden, listing }: StoredEntry): Row {
+  return { id, owner, expires_at_ms: expiresAtMs, hidden: Number(hidden), listing: JSON.stringify(listing) };
+}
 
-  private constructor(db: DatabaseSync) {
-    this.#db = db;
+async function prepareAndRead(file: DataFile, untilMs: number): Promise<Row[]> {
+  // With a rollback journal, the one file holds all that was committed. EXTRA syncs the journal's removal too.
+  file.pragma('synchronous = EXTRA');
+  if (file.pragma('page_count') === 0) await file.transact(untilMs, () => Promise.resolve(file.handle.exec(SCHEMA)));
+  if (file.pragma('integrity_check(1)') !== 'ok') throw new Error(`it is damaged: ${DAMAGED}`);
+  return file.db.selectFrom('entries').selectAll().execute();
+}
+
+/** Durable when it resolves. If it rejects, nothing has changed. */
+export type Write = (put: StoredEntry[], removeIds: string[]) => Promise<void>;
+
+/** The entries on disk. */
+export class Store {
+  readonly #file: DataFile;
+
+  private constructor(file: DataFile) {
+    this.#file = file;
   }
 
-  static open(path: string): { store: Store; entries: StoredEntry[] } {
-    let db: DatabaseSync | undefined;
+  static async open(path: string): Promise<{ store: Store; entries: StoredEntry[] }> {
+    let opened: DataFile | undefined;
     try {
       vetHeader(path);
-      db = new DatabaseSync(resolve(path), { timeout: BUSY_TIMEOUT_MS });
-      // With a rollback journal, the one file holds all that was committed. EXTRA syncs the journal's removal too.
-      db.exec('PRAGMA synchronous = EXTRA');
-      if (db.prepare('PRAGMA page_count').get()?.page_count === 0) db.exec(`BEGIN; ${SCHEMA} COMMIT;`);
-      if (db.prepare('PRAGMA integrity_check(1)').get()?.integrity_check !== 'ok')
-        throw new Error(`it is damaged: ${DAMAGED}`);
-      return { store: new Store(db), entries: db.prepare('SELECT * FROM entries').all().map(entryOf) };
+      const file: DataFile = (opened = new SqliteFile(resolve(path)));
+      const untilMs = Date.now() + LOCK_WAIT_MS;
+      const rows = await whenUnlocked(untilMs, () => prepareAndRead(file, untilMs));
+      return { store: new Store(file), entries: rows.map(entryOf) };
     } catch (error) {
-      db?.close();
+      opened?.close();
       throw new Failure(`cannot use the database ${path}: ${explain(error)}`);
     }
   }
 
-  write(put: StoredEntry[], removeIds: string[]): void {
-    const db = this.#db;
-    try {
-      db.exec('BEGIN IMMEDIATE');
-      const remove = db.prepare('DELETE FROM entries WHERE id = ?');
-      for (const id of removeIds) remove.run(id);
-      const insert = db.prepare('INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?)');
-      for (const { id, owner, expiresAtMs, hidden, listing } of put)
-        insert.run(id, owner, expiresAtMs, Number(hidden), JSON.stringify(listing));
-      db.exec('COMMIT');
-    } catch (error) {
-      if (db.isOpen && db.isTransaction) db.exec('ROLLBACK');
-      throw new Failure(`cannot write the database: ${explain(error)}`);
-    }
+  /** Runs `work` once all that was given before it has ended. Nothing else writes meanwhile. */
+  inTurn<T>(work: (write: Write) => Promise<T>): Promise<T> {
+    const untilMs = Date.now() + LOCK_WAIT_MS;
+    return this.#file.inTurn(() => work((put, removeIds) => this.#write(untilMs, put, removeIds)));
   }
 
   close(): void {
-    this.#db.close();
+    this.#file.close();
+  }
+
+  async #write(untilMs: number, put: StoredEntry[], removeIds: string[]): Promise<void> {
+    try {
+      await this.#file.transact(untilMs, async (db) => {
+        for (const id of removeIds) await db.deleteFrom('entries').where('id', '=', id).execute();
+        for (const entry of put) await db.insertInto('entries').orReplace().values(rowOf(entry)).execute();
+      });
+    } catch (error) {
+      throw new Failure(`cannot write the database: ${explain(error)}`);
+    }
   }
 }

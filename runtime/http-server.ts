@@ -33,6 +33,8 @@ export interface HttpServerOptions extends ListenOptions {
   limits: HttpLimits;
   /** On every answer, unless the app gives a header of the same name. */
   headers: Record<string, string>;
+  /** For an app that answers under any name: a `Host` that a URL would spell otherwise is then no reason for a 400. */
+  ignoresHost?: boolean;
   proxies: TrustedProxies;
   log: Logger;
 }
@@ -71,6 +73,7 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
     },
     (request, response) => {
       if (request.socket.remoteAddress === undefined) return void response.destroy();
+      if (options.ignoresHost) delete request.headers.host;
       void answer(request, response.setHeaders(headers));
     },
   );

@@ -22,7 +22,7 @@ function formatOne(t: TestContext, change = '', sample = 'format-1.sql'): string
 }
 
 test('format 1 opens, and its list is cached until an entry expires', async (t) => {
-  const { store, entries } = Store.open(formatOne(t));
+  const { store, entries } = await Store.open(formatOne(t));
   t.after(() => store.close());
   const catalog = new Catalog(
     store,
@@ -46,8 +46,8 @@ test('format 1 opens, and its list is cached until an entry expires', async (t) 
   assert.deepEqual(catalog.listed(), []);
 });
 
-test('format 1 opens with the URLs of its entries', (t) => {
-  const { store, entries } = Store.open(formatOne(t, '', 'format-1-url.sql'));
+test('format 1 opens with the URLs of its entries', async (t) => {
+  const { store, entries } = await Store.open(formatOne(t, '', 'format-1-url.sql'));
   t.after(() => store.close());
   assert.deepEqual(
     entries.map(({ listing }) => listing),
