@@ -5,6 +5,7 @@ import { database } from '../results/location.ts';
 import { UsageError } from '../runtime/errors.ts';
 import { networks } from '../runtime/networks.ts';
 import { watchStopSignals } from '../runtime/shutdown.ts';
+import { TimeZone, timeZone } from '../runtime/time-zone.ts';
 import { BadValue, bindAddress, orOff, port } from '../runtime/values.ts';
 import { variableOf } from '../server/settings/table.ts';
 import { collect, parsedBy, requireNode } from './arguments.ts';
@@ -25,6 +26,7 @@ interface Flags {
   userHeader?: string;
   trustedProxies: string[];
   tokenFile?: string;
+  timeZone?: TimeZone;
   debug: boolean;
 }
 
@@ -87,6 +89,7 @@ async function run(flags: Flags): Promise<void> {
     port,
     adminPort,
     origin: publicUrl,
+    zone: flags.timeZone ?? new TimeZone(),
     signIn,
     trustedProxies,
     tokenFile,
@@ -136,6 +139,7 @@ export function defineDesk(program: Command): void {
       [],
     )
     .option('--token-file <file>', 'bearer tokens for the API, one a line')
+    .option('--time-zone <zone>', "of the times that are shown and typed (default: the machine's)", parsedBy(timeZone))
     .option('--debug', 'verbose log', false)
     .action(run);
 }

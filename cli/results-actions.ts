@@ -2,6 +2,7 @@
 import { closeSync, fsyncSync, openSync, rmSync } from 'node:fs';
 import { formatNetwork, isShared, type AddressPolicy, type Network } from '../results/addresses.ts';
 import type { Spreadsheet } from '../results/csv.ts';
+import { warningsOn } from '../results/database/connection.ts';
 import { SqliteConnection } from '../results/database/sqlite.ts';
 import type { Filter } from '../results/filter.ts';
 import { database } from '../results/location.ts';
@@ -35,6 +36,7 @@ function needFilter(flags: Flags, verb: string): void {
 async function withDatabase(flags: Flags, work: (store: Store) => Promise<void>, mayCreate = false): Promise<void> {
   let store: Store | undefined;
   try {
+    for (const warning of await warningsOn(flags.database)) console.error(`speedfleet: ${warning}`);
     await work((store = await Store.at(database(flags.database), { mayCreate })));
   } catch (error) {
     if (error instanceof BadValue) throw new UsageError(`--database must be ${error.message}`);

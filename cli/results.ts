@@ -6,6 +6,7 @@ import { timeOrAge, timeZone } from '../runtime/time-zone.ts';
 import { integer } from '../runtime/values.ts';
 import { RANGES, SETTINGS, variableOf } from '../server/settings/table.ts';
 import { parsedBy, requireNode } from './arguments.ts';
+import { muteSqliteWarning } from './sqlite-warning.ts';
 
 type Actions = typeof import('./results-actions.ts');
 
@@ -23,6 +24,7 @@ function addCommand(parent: Command, name: keyof Actions, usage: string, descrip
   return command.action(async () => {
     requireNode(24, 'results');
     keepHeapSmall();
+    muteSqliteWarning();
     const flags = { ...command.opts<object>(), file: command.args[0] };
     await (await import('./results-actions.ts'))[name](flags as never);
   });

@@ -1,10 +1,14 @@
+import { warningsOn } from '../results/database/connection.ts';
+import { Store } from '../results/store.ts';
 import { startAdmin, type Admin } from '../runtime/admin.ts';
 import { startHttpServer, type HttpServer } from '../runtime/http-server.ts';
 import type { Logger } from '../runtime/log.ts';
 import { createRegistry } from '../runtime/metrics.ts';
 import { TrustedProxies } from '../runtime/networks.ts';
 import type { StopSignals } from '../runtime/shutdown.ts';
+import type { TimeZone } from '../runtime/time-zone.ts';
 import { readVersion } from '../runtime/version.ts';
+import { Records } from './records.ts';
 import { createRoutes } from './routes.ts';
 import { guardRoutes, SECURITY_HEADERS } from './sign-in/guard.ts';
 import { HTTP_LIMITS } from './sign-in/limits.ts';
@@ -21,6 +25,7 @@ export interface DeskSettings {
   adminPort: number | 'off';
   /** Where browsers reach the desk, if that is known. */
   origin: string | undefined;
+  zone: TimeZone;
   signIn: SignInSettings;
   trustedProxies: string[];
   tokenFile: string | undefined;
@@ -33,13 +38,14 @@ export async function runDesk(settings: DeskSettings, log: Logger, stop: StopSig
   const metrics = createGuardMetrics(registry);
   const proxies = new TrustedProxies(settings.trustedProxies);
   const signIn = createSignIn(settings.signIn, settings.tokenFile, { proxies, metrics, log, nowMs: () => Date.now() });
-  const routes = createRoutes({ database, log, registry });
+  const records = new Records(await Store.at(database), database, log);
+  for (const warning of await warningsOn(database)) log.warn(warning);
 
   let server: HttpServer | undefined;
   let admin: Admin | undefined;
   let draining = false;
   try {
-    const app = guardRoutes(routes.app, { signIn, origin, metrics, log });
+    const app = guardRoutes(createRoutes({ records, zone: settings.zone }), { signIn, origin, metrics, log });
     server = await startHttpServer({
       app,
       host,
@@ -65,7 +71,7 @@ export async function runDesk(settings: DeskSettings, log: Logger, stop: StopSig
   } finally {
     server?.close();
     admin?.close();
-    routes.close();
+    records.close();
   }
   log.info('stopped');
 }

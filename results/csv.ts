@@ -12,7 +12,8 @@ export interface Spreadsheet {
   zone: TimeZone;
 }
 
-export type Cell = string | number | boolean | Date | null | undefined;
+/** `verbatim` is for our own text. */
+export type Cell = string | number | boolean | Date | { verbatim: string } | null | undefined;
 
 /** What could move a terminal's cursor, or turn the text around it. */
 export const CONTROLS = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;
@@ -29,13 +30,18 @@ const defused = (text: string, delimiter: Spreadsheet['delimiter']): string =>
 function forSpreadsheet(cell: Cell, { delimiter, zone }: Spreadsheet): string {
   if (cell instanceof Date) return zone.show(cell.getTime());
   if (typeof cell === 'number') return delimiter === ';' ? String(cell).replace('.', ',') : String(cell);
-  if (typeof cell !== 'string') return String(cell ?? '');
+  if (typeof cell !== 'string') return forProgram(cell);
   // The one formula that is written: a constant, which holds no quote.
   return cell.length < 256 && LOOKS_LIKE_A_VALUE.test(cell) ? `="${cell}"` : defused(cell, delimiter);
 }
 
 function forProgram(cell: Cell): string {
-  return cell instanceof Date ? cell.toISOString() : typeof cell === 'string' ? defused(cell, ',') : String(cell ?? '');
+  if (cell instanceof Date) return cell.toISOString();
+  return typeof cell === 'string'
+    ? defused(cell, ',')
+    : typeof cell === 'object' && cell
+      ? cell.verbatim
+      : String(cell ?? '');
 }
 
 export function csvLines(rows: Cell[][], spreadsheet: Spreadsheet | undefined): string {

@@ -27,6 +27,8 @@ export interface Filter {
   owner?: string | undefined;
   /** For how long they are kept. */
   keptDays?: number | undefined;
+  /** It must match this one too. */
+  and?: Filter | undefined;
 }
 
 /** LibreSpeed's ids: a row's number, that number disguised, or a ULID. */

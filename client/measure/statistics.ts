@@ -35,3 +35,9 @@ export function jitter(values: number[]): number {
 }
 
 export const rounded = (value: number): number => Math.round(value * 1000) / 1000;
+
+/** To a figure that can end an axis. */
+export function roundUp(value: number): number {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * ([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8].find((step) => step * power >= value) ?? 10);
+}

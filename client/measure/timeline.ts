@@ -3,7 +3,7 @@ import { finishTimes, knownUntilMs, rateBetween } from './byte-timeline.ts';
 import { intervalMs, roundTripMs } from './loaded-latency.ts';
 import { stallsOf } from './stalls.ts';
 import { rounded, steps } from './statistics.ts';
-import type { DirectionTrace } from './trace.ts';
+import type { DirectionTrace, Span } from './trace.ts';
 
 const POINTS = { most: 120, leastMs: 250 };
 
@@ -37,4 +37,14 @@ export function timelineOf(trace: DirectionTrace): TimelinePoint[] {
       ...(isStalled && { stalled: true }),
     };
   });
+}
+
+export function stallsIn(timeline: TimelinePoint[]): Span[] {
+  const spans: Span[] = [];
+  for (const [index, { atMs, stalled }] of timeline.entries()) {
+    const before = timeline[index - 1];
+    if (stalled && before?.stalled) spans.at(-1)![1] = atMs;
+    else if (stalled) spans.push([before?.atMs ?? 0, atMs]);
+  }
+  return spans;
 }

@@ -1,8 +1,8 @@
 /** Rate and latency over time: download on the left and upload on the right, to the same scales. */
 import type { DirectionResult } from '../measure/estimate.ts';
-import { greatest } from '../measure/statistics.ts';
+import { greatest, roundUp } from '../measure/statistics.ts';
 import { LEAST_MS } from '../measure/time-limits.ts';
-import type { TimelinePoint } from '../measure/timeline.ts';
+import { stallsIn } from '../measure/timeline.ts';
 import type { Span } from '../measure/trace.ts';
 import { DIRECTIONS, type Direction } from '../measure/transport.ts';
 import { wording } from './setup.ts';
@@ -13,21 +13,6 @@ export type Plots = Partial<Record<Direction, Plot>>;
 
 /** Of each SVG's viewBox, both ways. */
 const SIZE = 100;
-
-function roundUp(value: number): number {
-  const power = 10 ** Math.floor(Math.log10(value));
-  return power * ([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8].find((step) => step * power >= value) ?? 10);
-}
-
-function stallsIn(timeline: TimelinePoint[]): Span[] {
-  const spans: Span[] = [];
-  for (const [index, { atMs, stalled }] of timeline.entries()) {
-    const before = timeline[index - 1];
-    if (stalled && before?.stalled) spans.at(-1)![1] = atMs;
-    else if (stalled) spans.push([before?.atMs ?? 0, atMs]);
-  }
-  return spans;
-}
 
 function buildMark(kind: 'burst' | 'stall', [fromMs, toMs]: Span, spanMs: number): HTMLElement {
   const mark = Object.assign(build('span', wording.say(`mark.${kind}`)), { className: kind });

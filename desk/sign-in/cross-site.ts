@@ -1,5 +1,5 @@
 /** Other sites, sibling hosts included, may link to the desk's pages, and can make a browser do nothing else here. */
-import { isApi, refuse } from './notice.ts';
+import { isApi, refuse } from '../pages/notice.ts';
 import { returnPathOf } from './return-path.ts';
 import type { DeskContext } from './user.ts';
 

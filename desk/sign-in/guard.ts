@@ -8,7 +8,8 @@ import type { Logger } from '../../runtime/log.ts';
 import { refuseCrossSite } from './cross-site.ts';
 import { MAX_BODY_BYTES } from './limits.ts';
 import type { GuardMetrics } from './metrics.ts';
-import { noticeFile, refuse } from './notice.ts';
+import { refuse } from '../pages/notice.ts';
+import { templateFile } from '../pages/render.ts';
 import type { DeskContext, DeskEnv, SignIn } from './user.ts';
 
 export const SECURITY_HEADERS = {
@@ -51,7 +52,7 @@ function describe(error: Error): object {
 
 export function guardRoutes(routes: Hono<DeskEnv>, { signIn, origin, metrics, log }: GuardDeps): Hono<DeskEnv> {
   const app = new Hono<DeskEnv>();
-  const style = noticeFile('notice.css');
+  const style = templateFile('notice.css');
 
   app.use(async (c, next) => {
     await next();

@@ -6,7 +6,7 @@ import { decodeText } from '../../runtime/read-file.ts';
 import { TokenFile } from '../../runtime/token-file.ts';
 import { bearerTokens, TokenGuard } from '../../runtime/token-guard.ts';
 import { FAILURE_RATE, MAX_NAME_LENGTH } from './limits.ts';
-import { isApi, refuse, slowDown } from './notice.ts';
+import { isApi, refuse, slowDown } from '../pages/notice.ts';
 import { OidcSignIn } from './oidc.ts';
 import { isLoopback, type SignInSettings } from './settings.ts';
 import type { DeskContext, SignIn, SignInDeps } from './user.ts';

@@ -6,7 +6,7 @@ import { entryFor, type Person } from './allow-list.ts';
 import { Cookies, type Pending } from './cookies.ts';
 import { isPageLoad } from './cross-site.ts';
 import { FAILURE_RATE, SESSION_LIMITS } from './limits.ts';
-import { isApi, notice, refuse, slowDown, type Link } from './notice.ts';
+import { isApi, notice, refuse, slowDown, type Link } from '../pages/notice.ts';
 import { CALLBACK_PATH, isDenial, newChecks, Provider, safeCauseOf } from './provider.ts';
 import { returnPathOf } from './return-path.ts';
 import { Sessions } from './sessions.ts';

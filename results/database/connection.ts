@@ -1,5 +1,6 @@
 /** What the store needs of a database, which SQLite and PostgreSQL each give in their own way. */
 import type { Kysely, RawBuilder } from 'kysely';
+import { orNothing } from '../../runtime/errors.ts';
 import { isPostgres } from '../location.ts';
 import type { Tables } from './tables.ts';
 
@@ -34,6 +35,13 @@ export async function connect(location: string, mayCreate: boolean): Promise<Con
   return isPostgres(location)
     ? new (await import('./postgres.ts')).PostgresConnection(location)
     : new (await import('./sqlite.ts')).SqliteConnection(location, mayCreate);
+}
+
+/** What its URL asks for in vain. One that cannot be used at all says so when it is connected to. */
+export async function warningsOn(location: string): Promise<string[]> {
+  if (!isPostgres(location)) return [];
+  const { planConnection } = await import('./libpq/plan.ts');
+  return orNothing(() => planConnection(location, process.env).warnings) ?? [];
 }
 
 export function checkDeadline(untilMs: number): void {

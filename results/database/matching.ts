@@ -37,8 +37,8 @@ async function countFew(db: Kysely<Tables>, condition: Condition, most: number):
   return (await counting.executeTakeFirstOrThrow()).count;
 }
 
-/** SQLite has no statistics to choose an index by, so the candidates are counted, and the others hidden from it. */
-export async function matching({ engine }: Connection, db: Kysely<Tables>, filter: Filter): Promise<Matching> {
+/** The indexed ones, among them those on networks, and the others. */
+function conditionsOf(filter: Filter): Record<'indexed' | 'networks' | 'others', Condition[]> {
   const { reference, subscriber, concern, sinceMs, untilMs, keptDays } = filter;
   const network = filter.network && overlaps(keysWithin(filter.network));
   const indexed = [
@@ -58,10 +58,21 @@ export async function matching({ engine }: Connection, db: Kysely<Tables>, filte
     equals('owner', filter.owner),
     keptDays !== undefined && sql<SqlBool>`expires_at_ms - stored_at_ms = ${keptDays * DAY_MS}`,
   ].filter(isSet);
-  if (engine === 'postgres' || (indexed.length < 2 && !network)) return all([...indexed, ...others]);
+  const more = filter.and && conditionsOf(filter.and);
+  return {
+    indexed: [...indexed, ...(more?.indexed ?? [])],
+    networks: [...(network ? [network] : []), ...(more?.networks ?? [])],
+    others: [...others, ...(more?.others ?? [])],
+  };
+}
+
+/** SQLite has no statistics to choose an index by, so the candidates are counted, and the others hidden from it. */
+export async function matching({ engine }: Connection, db: Kysely<Tables>, filter: Filter): Promise<Matching> {
+  const { indexed, networks, others } = conditionsOf(filter);
+  if (engine === 'postgres' || (indexed.length < 2 && networks.length === 0)) return all([...indexed, ...others]);
 
   // A network's index is not in the order of time.
-  let [best, fewest] = [indexed.find((condition) => condition !== network), FEW_ROWS];
+  let [best, fewest] = [indexed.find((condition) => !networks.includes(condition)), FEW_ROWS];
   for (const condition of indexed) {
     const count = await countFew(db, condition, fewest);
     if (count < fewest) [best, fewest] = [condition, count];
@@ -69,6 +80,6 @@ export async function matching({ engine }: Connection, db: Kysely<Tables>, filte
   const hidden = (condition: Condition): Condition => sql`coalesce(${condition}, false)`;
   return all([
     ...indexed.map((condition) => (condition === best ? condition : hidden(condition))),
-    ...others.map((condition) => (network && best === network ? hidden(condition) : condition)),
+    ...others.map((condition) => (best && networks.includes(best) ? hidden(condition) : condition)),
   ]);
 }

@@ -1,9 +1,12 @@
+import { warningsOn } from '../../results/database/connection.ts';
 import { Store } from '../../results/store.ts';
 import { serveOwner, tellOwner } from '../../runtime/side-process.ts';
-import type { ArchiveOptions } from './archive-setup.ts';
+import type { ArchiveOptions, Tell } from './archive-setup.ts';
 import { Archive } from './archive.ts';
 
-await serveOwner(
-  async (options: ArchiveOptions) =>
-    new Archive(await Store.at(options.location, { mayCreate: true }), options, tellOwner),
-);
+const tell: Tell = tellOwner;
+
+await serveOwner(async (options: ArchiveOptions) => {
+  for (const message of await warningsOn(options.location)) tell({ kind: 'log', level: 'warn', fields: {}, message });
+  return new Archive(await Store.at(options.location, { mayCreate: true }), options, tell);
+});

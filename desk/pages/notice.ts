@@ -1,8 +1,8 @@
 /** The answers that the desk gives in place of a route's: JSON under /api, and a small page elsewhere. */
-import { readFileSync } from 'node:fs';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
-import { markup } from '../../runtime/markup.ts';
-import type { DeskContext } from './user.ts';
+import { asSentence } from '../../client/page/wording.ts';
+import type { DeskContext } from '../sign-in/user.ts';
+import { render } from './render.ts';
 
 export interface Link {
   text: string;
@@ -19,16 +19,8 @@ const REFUSALS = {
   rate_limited: [429, 'Too many tries'],
   internal: [500, 'The desk failed'],
   provider_failed: [502, 'Sign-in failed'],
-  unavailable: [503, 'Sign-in is not available'],
+  unavailable: [503, 'Not available just now'],
 } as const;
-
-const files = new Map<string, string>();
-
-export function noticeFile(name: 'notice.html' | 'notice.css'): string {
-  const text = files.get(name) ?? readFileSync(new URL(name, import.meta.url), 'utf8');
-  files.set(name, text);
-  return text;
-}
 
 export const isApi = (c: DeskContext): boolean => /^\/api(\/|$)/.test(c.req.path);
 
@@ -40,13 +32,7 @@ export function notice(
   message: string,
   link?: Link,
 ): Response {
-  const text = `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
-  const values: Record<string, string | undefined> = { title, text, href: link?.href, link: link?.text };
-  const page = noticeFile('notice.html').replace(
-    /\{\{(\w+)\}\}/g,
-    (_, name: string) => markup`${values[name] ?? ''}`.source,
-  );
-  return c.html(page, status);
+  return c.html(render('notice', { title, text: asSentence(message), href: link?.href, link: link?.text }), status);
 }
 
 export function refuse(c: DeskContext, code: keyof typeof REFUSALS, error: string, link?: Link): Response {

@@ -1,0 +1,146 @@
+/** The API's description, in OpenAPI 3.1. */
+import { z } from 'zod';
+import { code, directionDetails, ms, rate } from '../../results/figures.ts';
+import { MAX_REPORT } from '../../results/limits.ts';
+import type { ReportRow } from '../../results/report.ts';
+import type { StoredResult } from '../../results/result.ts';
+import { readVersion } from '../../runtime/version.ts';
+import { ID_PATTERN, SOURCES } from '../../wire/results.ts';
+import { PARAMETERS } from '../query.ts';
+
+const id = z.string().regex(new RegExp(`^${ID_PATTERN}$`));
+const count = z.int().min(0);
+const time = z.string().meta({ format: 'date-time' });
+
+const result = z.object({
+  id,
+  storedAt: time,
+  server: z.string(),
+  source: z.enum(SOURCES),
+  reference: z.string().nullable(),
+  downloadBitsPerSecond: rate.nullable(),
+  uploadBitsPerSecond: rate.nullable(),
+  idleLatencyMs: ms.nullable(),
+  jitterMs: ms.nullable(),
+  downloadLatencyMs: ms.nullable().describe('The median while downloading.'),
+  uploadLatencyMs: ms.nullable(),
+  warnings: z.array(code),
+  address: z.string().nullable().describe("The client's address, or its network."),
+  extra: z.string().nullable().describe("LibreSpeed's note, or a label that had to be cut or could not be read."),
+  expiresAt: time.optional(),
+  owner: z.string().optional(),
+  subscriber: z.string().optional(),
+  plan: z.object({ downloadBitsPerSecond: rate, uploadBitsPerSecond: rate.optional() }).optional(),
+  confirmed: z
+    .boolean()
+    .optional()
+    .describe('Whether the server moved payload that fits the rates. Absent if it never looked.'),
+  failure: z.object({ reason: code, direction: z.enum(['download', 'upload']).optional() }).optional(),
+  browser: z.string().optional(),
+  system: z.string().optional(),
+  importedId: z.string().optional(),
+  details: z
+    .object({ download: directionDetails, upload: directionDetails, failureMessage: z.string() })
+    .partial()
+    .optional()
+    .describe('Not in a list.'),
+} satisfies Record<keyof StoredResult, z.ZodType>);
+
+const reportRow = z.object({
+  group: z.string().nullable(),
+  count,
+  failed: count,
+  withWarnings: count,
+  unconfirmed: count,
+  downloadMedianBitsPerSecond: rate.nullable(),
+  downloadP10BitsPerSecond: rate.nullable(),
+  uploadMedianBitsPerSecond: rate.nullable(),
+  uploadP10BitsPerSecond: rate.nullable(),
+  idleLatencyMedianMs: ms.nullable(),
+  withPlan: count,
+  underPlanShare: z
+    .number()
+    .nullable()
+    .describe('Of those with a plan, the share under 80% of it in either direction.'),
+} satisfies Record<keyof ReportRow, z.ZodType>);
+
+const partial = (description: string): z.ZodType => z.literal(true).optional().describe(description);
+
+const SCHEMAS = {
+  Result: result,
+  Results: z.object({
+    results: z.array(result),
+    next: z.string().nullable(),
+    partial: partial('Results of format 1 are still being indexed, and may be missing.'),
+  }),
+  Report: z.object({
+    rows: z.array(reportRow),
+    timeZone: z.string(),
+    partial: partial(`Only the ${MAX_REPORT.rows} groups with the most results are listed.`),
+  }),
+  Warning: z.object({ warning: z.string() }),
+  Problem: z.object({ error: z.string(), code: z.string() }),
+};
+
+const holding = (schema: keyof typeof SCHEMAS, description: string): object => ({
+  description,
+  content: { 'application/json': { schema: { $ref: `#/components/schemas/${schema}` } } },
+});
+
+const inQuery = (parameters: Record<string, string>): object[] =>
+  Object.entries(parameters).map(([name, description]) => ({
+    name,
+    in: 'query',
+    description,
+    schema: { type: name === 'limit' ? 'integer' : 'string' },
+  }));
+
+function operation(operationId: string, summary: string, parameters: object[], responses: object): object {
+  const refused = holding(
+    'Problem',
+    '400 for a bad parameter, 401 or 403 without sign-in, 404, 429, or 503 while the database is down.',
+  );
+  return { operationId, summary, parameters, responses: { ...responses, default: refused } };
+}
+
+export function buildOpenApi(): object {
+  const byId = [{ name: 'id', in: 'path', required: true, schema: { type: 'string', pattern: `^${ID_PATTERN}$` } }];
+  const schemas = Object.entries(SCHEMAS).map(
+    ([name, schema]) => [name, z.toJSONSchema(schema, { io: 'input' })] as const,
+  );
+  return {
+    openapi: '3.1.0',
+    info: { title: "Speedfleet's support desk", version: readVersion() },
+    security: [{ token: [] }],
+    paths: {
+      '/api/results': {
+        get: operation('listResults', 'Find results, the newest first', inQuery(PARAMETERS.search), {
+          200: holding('Results', 'One page.'),
+        }),
+      },
+      '/api/results/{id}': {
+        get: operation('getResult', 'Read a result, with its timeline', byId, {
+          200: holding('Result', 'The result.'),
+        }),
+        delete: operation('eraseResult', 'Erase a result', byId, {
+          204: { description: 'It is erased.' },
+          200: holding('Warning', 'It is deleted, but its text may still be on the disk.'),
+        }),
+      },
+      '/api/report': {
+        get: operation(
+          'getReport',
+          'Figures over many results, by default of the last 30 days',
+          inQuery(PARAMETERS.report),
+          {
+            200: holding('Report', 'A row for each group.'),
+          },
+        ),
+      },
+    },
+    components: {
+      schemas: Object.fromEntries(schemas),
+      securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
+    },
+  };
+}

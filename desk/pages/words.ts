@@ -1,0 +1,41 @@
+/** Figures and judgements as support staff read them: the same as the customer saw, where they saw one. */
+import type { Direction } from '../../client/measure/transport.ts';
+import { Wording } from '../../client/page/wording.ts';
+import type { StoredResult } from '../../results/result.ts';
+import type { Plan } from '../../wire/labels.ts';
+import type { Source } from '../../wire/results.ts';
+
+export const wording = new Wording('en');
+
+const UNKNOWN = '–';
+type Figure = number | null | undefined;
+
+export const DIRECTION_NAMES: Record<Direction, string> = { download: 'Download', upload: 'Upload' };
+
+const SOURCE_NAMES: Record<Source, string> = {
+  page: 'Test page',
+  command: 'Command',
+  librespeed: 'LibreSpeed',
+  router: 'Router or tool',
+  iperf3: 'iperf3',
+  ndt7: 'ndt7',
+};
+
+export const rateText = (rate: Figure): string =>
+  typeof rate === 'number' ? wording.rate(rate).join('\u00a0') : UNKNOWN;
+export const msText = (ms: Figure): string => (typeof ms === 'number' ? `${wording.number(ms)}\u00a0ms` : UNKNOWN);
+export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(1)}\u00a0s`;
+export const counted = (count: number, noun: string): string =>
+  `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+
+/** Rounded down, so that what is under 80% never reads 80%. */
+export const shareText = (share: Figure): string =>
+  typeof share === 'number' ? `${Math.floor(100 * share + 1e-9)}%` : UNKNOWN;
+
+export const planText = ({ downloadBitsPerSecond: down, uploadBitsPerSecond: up }: Plan): string =>
+  `${down / 1e6}${up === undefined ? '' : `/${up / 1e6}`}\u00a0Mbit/s`;
+
+/** A newer release may have stored it. */
+export const sourceText = ({ source }: StoredResult): string => SOURCE_NAMES[source] ?? source;
+
+export const deviceText = ({ browser, system }: StoredResult): string => [browser, system].filter(Boolean).join(' on ');
