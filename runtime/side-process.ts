@@ -7,6 +7,8 @@ import { once } from 'node:events';
 import { causeOf } from './errors.ts';
 import { Caller, serveCalls, type Methods } from './thread-calls.ts';
 
+const WASM_PAGES_PER_MIB = 16;
+
 export interface SideProcessOptions {
   /** A module that calls `serveOwner`, with the ending `.ts`. */
   module: URL;
@@ -14,7 +16,9 @@ export interface SideProcessOptions {
   setup: unknown;
   maxWaiting: number;
   maxHeapMib: number;
-  /** It ends after so long without a call. Unset means never. */
+  /** For each WebAssembly memory, which is no part of the heap. Unset means 4 GiB. */
+  maxWasmMib?: number;
+  /** It ends so long after its last call began, so this must be longer than any call. Unset means never. */
   idleMs?: number;
   /** Gets what it passes to `tellOwner`. */
   onEvent?: (event: never) => void;
@@ -35,26 +39,34 @@ export class SideProcess<T extends Methods<T>> {
     this.#options = options;
   }
 
-  readonly call: Caller<T>['call'] = (...args) => {
-    const { caller, idleTimer } = (this.#running ??= this.#start());
-    idleTimer?.refresh();
-    return caller.call(...args);
-  };
+  /** Never throws, but rejects: `fork` throws where the system has no memory for a process. */
+  readonly call: Caller<T>['call'] = (...args) =>
+    new Promise((resolve) => {
+      const { caller, idleTimer } = (this.#running ??= this.#start());
+      idleTimer?.refresh();
+      resolve(caller.call(...args));
+    });
 
   get isStarted(): boolean {
     return this.#running !== undefined;
   }
 
   stop(): void {
-    this.#running?.child.kill('SIGKILL');
+    clearTimeout(this.#running?.idleTimer);
+    // A child that could not start has no id, and a signal to the id 0 goes to the whole group.
+    if (this.#running?.child.pid) this.#running.child.kill('SIGKILL');
     this.#running = undefined;
   }
 
   #start(): Running<T> {
-    const { module, setup, maxWaiting, maxHeapMib, idleMs, onEvent } = this.#options;
+    const { module, setup, maxWaiting, maxHeapMib, maxWasmMib, idleMs, onEvent } = this.#options;
     const path = new URL(module.href.replace(/\.ts$/, import.meta.url.slice(-3)));
     const child = fork(path, {
-      execArgv: [`--max-old-space-size=${maxHeapMib}`, '--max-semi-space-size=2'],
+      execArgv: [
+        `--max-old-space-size=${maxHeapMib}`,
+        '--max-semi-space-size=2',
+        ...(maxWasmMib ? [`--wasm-max-mem-pages=${maxWasmMib * WASM_PAGES_PER_MIB}`] : []),
+      ],
       serialization: 'advanced',
       // Nothing but its owner's log may reach the owner's output.
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
