@@ -10,7 +10,7 @@ const compile = (...args: string[]): void =>
 
 rmSync(folder, { recursive: true, force: true });
 compile('-p', 'tsconfig.build.json', '--outDir', folder);
-for (const file of ['client/page/icon.svg', 'server/results/picture/logo.svg', 'server/results/picture/picture.svg'])
+for (const file of ['client/page/icon.svg', 'server/results/picture/frame.svg', 'server/results/picture/picture.svg'])
   copyFileSync(file, join(folder, file));
 writeFileSync(join(folder, 'client/page/index.html'), await bundlePage());
 chmodSync(join(folder, 'cli/main.js'), 0o755);

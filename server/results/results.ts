@@ -83,7 +83,7 @@ export class Results {
       maxHeapMib: ARCHIVE_HEAP_MIB,
       onEvent: (event: ArchiveEvent) => this.#hear(event),
     });
-    this.#pictures = new Pictures(branding);
+    this.#pictures = new Pictures(branding, options.server, log);
     this.#log = log;
     this.#metrics = registerResultMetrics(registry, options);
     void this.#check();

@@ -1,0 +1,86 @@
+/** What a picture says, in signs that its font has. */
+import type { Tone } from '../../../client/page/advice.ts';
+import { findingsOf } from '../../../client/page/result.ts';
+import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
+import type { SharedResult } from '../../../wire/results.ts';
+import type { Typeface } from './typeface.ts';
+
+export interface Reading {
+  label: string;
+  figure: string;
+  unit: string;
+}
+
+/** A text that has nothing to say is empty. */
+export interface Captions {
+  title: string;
+  server: string;
+  time: string;
+  reference: string;
+  rates: Record<'download' | 'upload', Reading>;
+  latencies: Record<'idle' | 'jitter' | 'downloadLatency' | 'uploadLatency', Reading>;
+  /** The first of the failure, the grade and the warning. `remarks` has the others. */
+  headline: string;
+  tone: Tone;
+  remarks: string;
+  note: string;
+}
+
+/** What a server stores as its name if its owner gave it none. */
+const PRODUCT_NAME = 'Speedfleet';
+/** A reference with a sign left out would read as another reference. */
+const STAND_IN = '□';
+
+/** Without the signs that the font lacks. Empty if that leaves no letter, as `1` is no name for `東京 1`. */
+export function drawableName(name: string, typeface: Typeface): string {
+  const rest = typeface.drawable(name);
+  return /\p{L}/u.test(name) && !/\p{L}/u.test(rest) ? '' : rest;
+}
+
+function findingsIn(shared: SharedResult, wording: Wording): { tone: Tone; title: string }[] {
+  const { failure, warnings } = shared;
+  const verdict = wording.verdict(findingsOf(shared));
+  const failed = wording.say(failure?.direction ? `failed.${failure.direction}` : 'unfinished');
+  return [
+    ...(failure ? [{ tone: 'poor' as const, title: failed }] : []),
+    ...(verdict ? [verdict] : []),
+    ...(warnings.length > 0 ? [{ tone: 'fair' as const, title: wording.say('hasWarnings') }] : []),
+  ];
+}
+
+/** In English if the font lacks the language's script, as it does Chinese. */
+export function buildCaptions(
+  shared: SharedResult,
+  title: string | null,
+  language: Language,
+  typeface: Typeface,
+): Captions {
+  const wording = new Wording(typeface.lacks(new Wording(language).say('title')).length === 0 ? language : 'en');
+  const rate = (label: string, bitsPerSecond: number | null): Reading => {
+    const [figure, unit] = wording.rate(bitsPerSecond);
+    return { label, figure, unit };
+  };
+  const latency = (label: string, ms: number | null): Reading => ({ label, figure: wording.number(ms), unit: 'ms' });
+  const [headline, ...remarks] = findingsIn(shared, wording);
+  const reference = typeface.drawable(shared.reference ?? '', STAND_IN);
+  return {
+    title: drawableName(title ?? '', typeface) || wording.say('title'),
+    server: title !== null && shared.server === PRODUCT_NAME ? '' : drawableName(shared.server, typeface),
+    time: `${shared.storedAt.slice(0, 16).replace('T', ' ')} UTC`,
+    reference: reference && wording.say('reference', { reference }),
+    rates: {
+      download: rate(`↓ ${wording.say('download')}`, shared.downloadBitsPerSecond),
+      upload: rate(`↑ ${wording.say('upload')}`, shared.uploadBitsPerSecond),
+    },
+    latencies: {
+      idle: latency(wording.say('idle'), shared.idleLatencyMs),
+      jitter: latency(wording.say('jitter'), shared.jitterMs),
+      downloadLatency: latency(wording.say('whileDownloading'), shared.downloadLatencyMs),
+      uploadLatency: latency(wording.say('whileUploading'), shared.uploadLatencyMs),
+    },
+    headline: headline?.title ?? '',
+    tone: headline?.tone ?? 'fair',
+    remarks: remarks.map((remark) => remark.title).join(' '),
+    note: wording.say(noteOf(shared)),
+  };
+}
