@@ -7,8 +7,11 @@ export const CONNECT_WITHIN_MS = 3000;
 export const QUERY_WITHIN_MS = 4000;
 /** For a step of a migration or of upkeep, or a report, any of which may read every result. */
 export const LONG_QUERY_WITHIN_MS = 120_000;
-/** A migration that waits for a lock makes every later query wait behind it, so it soon gives up and tries again. */
-export const MIGRATION_LOCK_WITHIN_MS = 1000;
+/**
+ * A migration that waits for a lock makes every later query wait behind it, so it soon gives up and tries again. Autovacuum
+ * gives way after a second.
+ */
+export const MIGRATION_LOCK_WITHIN_MS = 1500;
 /** For other processes to let go of a file's log, so that it can be emptied. */
 export const EMPTY_LOG_WITHIN_MS = 10_000;
 

@@ -1,6 +1,13 @@
 /** Adding and finding results, the same for both databases. */
 import { sql, type Kysely, type SqlBool } from 'kysely';
-import { checkDeadline, connect, type Connection, type Purpose, type Work } from './database/connection.ts';
+import {
+  checkDeadline,
+  connect,
+  type Connection,
+  type ConnectOptions,
+  type Purpose,
+  type Work,
+} from './database/connection.ts';
 import { matching, RESULTS } from './database/matching.ts';
 import { checkFormat, migrate } from './database/migrations.ts';
 import { packDetails, resultOf, rowOf, unpackDetails } from './database/rows.ts';
@@ -47,8 +54,8 @@ export class Store {
   }
 
   /** It does not touch the database yet. */
-  static async at(location: string, { mayCreate = false } = {}): Promise<Store> {
-    return new Store(await connect(location, mayCreate), mayCreate);
+  static async at(location: string, options: ConnectOptions = {}): Promise<Store> {
+    return new Store(await connect(location, options), options.mayCreate ?? false);
   }
 
   /** Brings the database as far towards this release's format as `use` needs. */
@@ -126,9 +133,10 @@ export class Store {
     return this.read(async (db) => {
       const { rows } = await sql<{ name: string | null }>`
         with recursive names (name) as (
-          select min(server) from speedfleet_results where server is not null
+          select (select server from speedfleet_results where server >= '' order by server limit 1)
           union all
-          select (select min(server) from speedfleet_results where server > name) from names where name is not null
+          select (select server from speedfleet_results where server > name order by server limit 1)
+          from names where name is not null
         ) select name from names limit ${MAX_SERVER_NAMES}`.execute(db);
       return rows.flatMap(({ name }) => name ?? []);
     });

@@ -1,6 +1,6 @@
 /** Compiles the package. Usage: build.ts [FOLDER], which is emptied first and is dist by default. */
 import { execFileSync } from 'node:child_process';
-import { chmodSync, copyFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { bundlePage } from '../server/web/bundle.ts';
 
@@ -12,5 +12,6 @@ rmSync(folder, { recursive: true, force: true });
 compile('-p', 'tsconfig.build.json', '--outDir', folder);
 for (const file of ['client/page/icon.svg', 'server/results/picture/frame.svg', 'server/results/picture/picture.svg'])
   copyFileSync(file, join(folder, file));
+cpSync('desk/pages/templates', join(folder, 'desk/pages/templates'), { recursive: true });
 writeFileSync(join(folder, 'client/page/index.html'), await bundlePage());
 chmodSync(join(folder, 'cli/main.js'), 0o755);

@@ -31,10 +31,16 @@ export interface Connection {
   close(): void;
 }
 
-export async function connect(location: string, mayCreate: boolean): Promise<Connection> {
+export interface ConnectOptions {
+  mayCreate?: boolean;
+  /** Whichever call finds that out fails too, but it may be one that nobody waits for. */
+  onFileLost?: (message: string) => void;
+}
+
+export async function connect(location: string, options: ConnectOptions): Promise<Connection> {
   return isPostgres(location)
     ? new (await import('./postgres.ts')).PostgresConnection(location)
-    : new (await import('./sqlite.ts')).SqliteConnection(location, mayCreate);
+    : new (await import('./sqlite.ts')).SqliteConnection(location, options);
 }
 
 /** What its URL asks for in vain. One that cannot be used at all says so when it is connected to. */

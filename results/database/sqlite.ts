@@ -5,11 +5,12 @@ import { causeOf, orNothing } from '../../runtime/errors.ts';
 import { SQLITE, sqliteCodeOf, SqliteFile, whenUnlocked } from '../../runtime/sqlite.ts';
 import { formatSize } from '../../runtime/values.ts';
 import { CONNECT_WITHIN_MS, EMPTY_LOG_WITHIN_MS, LOG_BYTES } from '../limits.ts';
-import { checkDeadline, NoRoom, type Connection, type Purpose, type Work } from './connection.ts';
+import { checkDeadline, NoRoom, type Connection, type ConnectOptions, type Purpose, type Work } from './connection.ts';
 import { Reserve } from './reserve.ts';
 import type { Tables } from './tables.ts';
 
 const MOST_PAGES = 0xfffffffe;
+const FILE_LOST = 'the results file or its -wal file was removed or replaced while in use; results in it may be lost';
 const CACHE_KIB = 16 * 1024;
 
 interface Opened {
@@ -47,13 +48,13 @@ function truncateLog(file: SqliteFile<Tables>): void {
 export class SqliteConnection implements Connection {
   readonly engine = 'sqlite';
   readonly #path: string;
-  readonly #mayCreate: boolean;
+  readonly #options: ConnectOptions;
   #opening: Promise<Opened> | undefined;
   #files: SqliteFile<Tables>[] = [];
 
-  constructor(path: string, mayCreate: boolean) {
+  constructor(path: string, options: ConnectOptions) {
     this.#path = path;
-    this.#mayCreate = mayCreate;
+    this.#options = options;
   }
 
   async read<T>(untilMs: number, work: Work<T>): Promise<T> {
@@ -125,14 +126,17 @@ export class SqliteConnection implements Connection {
 
   #checkIdentity({ writer, realPath, identity }: Opened): void {
     if (identityOf(realPath) === identity) return;
-    if (writer.handle.isOpen) this.close();
-    throw new Error('its file or its -wal file was removed or replaced while in use; results in it may be lost');
+    if (writer.handle.isOpen) {
+      this.close();
+      this.#options.onFileLost?.(FILE_LOST);
+    }
+    throw new Error(FILE_LOST);
   }
 
   async #open(): Promise<Opened> {
     const [path, untilMs] = [this.#path, Date.now() + CONNECT_WITHIN_MS];
     // For its owner alone. Never for a file that exists: closing any descriptor of it drops this process's locks on it.
-    if (!existsSync(path)) closeSync(openSync(path, this.#mayCreate ? 'a' : 'r', 0o600));
+    if (!existsSync(path)) closeSync(openSync(path, this.#options.mayCreate ? 'a' : 'r', 0o600));
     const realPath = realpathSync(path);
     const reserve = new Reserve(realPath);
     const [writer, reader] = (this.#files = [

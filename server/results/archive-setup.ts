@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import type { AddressPolicy } from '../../results/addresses.ts';
 import { isPostgres } from '../../results/location.ts';
 import type { Settings } from '../settings/table.ts';
+import { PRODUCT_NAME } from '../web/branding.ts';
 
 export interface WebhookTarget {
   url: string;
@@ -32,7 +33,7 @@ export type Tell = (event: ArchiveEvent) => void;
 export function buildArchiveOptions(settings: Settings): ArchiveOptions {
   const { results_webhook_url: url, results_webhook_secret: secret } = settings;
   // A container gets a new host name each time, and a file's results are all one server's.
-  const defaultName = isPostgres(settings.results_database) ? hostname() : 'Speedfleet';
+  const defaultName = isPostgres(settings.results_database) ? hostname() : PRODUCT_NAME;
   return {
     location: settings.results_database,
     server: settings.results_server_name ?? settings.registration_name ?? defaultName,

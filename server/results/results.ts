@@ -188,12 +188,14 @@ export class Results {
 
   /** A full disk may take a small write, so only a whole result shows that a failure is over. */
   async #check(): Promise<void> {
-    const isThorough = this.#problem !== undefined;
+    const [isThorough, startMs] = [this.#problem !== undefined, performance.now()];
     try {
       await this.#archive.call('check', CHECK_WITHIN_MS, isThorough);
       if (isThorough) this.#note(undefined);
     } catch (error) {
       this.#note(error);
+      // It hangs, as on a disk that has gone away.
+      if (performance.now() - startMs > 0.99 * CHECK_WITHIN_MS) this.#archive.stop();
     }
     if (!this.#isClosed) this.#nextCheck = setTimeout(() => void this.#check(), UPKEEP_MS.check).unref();
   }

@@ -64,7 +64,7 @@ export class Sweeper {
     });
     await attempt(() => traffic.forgetOld());
     await attempt(async () => {
-      const count = await addKeys(store);
+      const count = problems.length === 0 ? await addKeys(store) : 0;
       if (count > 0) this.#log('info', { count }, 'results of format 1 can now be searched');
     });
     return problems[0];

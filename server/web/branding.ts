@@ -11,6 +11,9 @@ export interface Branding {
   logo: string | null;
 }
 
+/** Also the name of a server that has been given none. */
+export const PRODUCT_NAME = 'Speedfleet';
+
 /** It is part of every page. */
 const MAX_LOGO_BYTES = 128 * KIB;
 

@@ -1,26 +1,20 @@
 /** During a rollout, the page may come from this release, and its answers from the one before. */
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test, type TestContext } from 'node:test';
 import type { RunningServer } from '../../server/server.ts';
 import { measure } from '../../client/index.ts';
 import { captureLog } from '../support/log.ts';
 import { LOOPBACK, LOOPBACK_SETTINGS } from '../support/loopback.ts';
+import { checkOut } from '../support/old-release.ts';
 import { startTestServer } from '../support/server.ts';
 import { listenTcp, relay } from '../support/tcp.ts';
-import { tempDir } from '../support/temp.ts';
 import { launchBrowser, runPage } from './support/browser.ts';
 
 const OLD_COMMIT = '3be69c5';
-const ROOT = join(import.meta.dirname, '../..');
 
 async function startOldServer(t: TestContext): Promise<RunningServer> {
-  const dir = tempDir(t);
-  execFileSync('git', ['-C', ROOT, 'archive', '-o', join(dir, 'old.tar'), OLD_COMMIT, 'src', 'package.json']);
-  execFileSync('tar', ['-xf', 'old.tar'], { cwd: dir });
-  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  const dir = checkOut(t, OLD_COMMIT);
   const { startServer } = await import(join(dir, 'src/server/server.ts'));
   const { defaultSettings } = await import(join(dir, 'src/server/settings/table.ts'));
   const { log } = await captureLog(false);

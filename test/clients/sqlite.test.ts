@@ -1,22 +1,17 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { test } from 'node:test';
-import { testAnyDatabase } from './support/any-database.ts';
-import { runCli } from '../support/process.ts';
-import { newFile, startStoring } from '../support/results.ts';
+import { RESERVE_BYTES } from '../../results/limits.ts';
+import { databaseWith, resultAt, withStore } from '../support/databases.ts';
+import { countRows, execute, fillWithResults } from '../support/many-results.ts';
+import { scrapeMetric } from '../support/metrics.ts';
+import { runCli, spawnServe } from '../support/process.ts';
+import { exported, newFile, results, startStoring, urlOf } from '../support/results.ts';
 import { post, store } from '../support/submit.ts';
-
-async function execute(path: string, sql: string): Promise<void> {
-  const file = new DatabaseSync(path, { timeout: 3000 });
-  file.exec(sql);
-  file.close();
-}
-
-test('SQLite', { timeout: 180_000 }, (t) =>
-  testAnyDatabase(t, { name: 'sqlite', newDatabase: async (t) => newFile(t), execute }),
-);
+import { tempDir } from '../support/temp.ts';
+import { waitFor } from '../support/wait.ts';
 
 test('a file that cannot be made holds up nothing, and is made for its owner alone once it can be', async (t) => {
   const { url, database, ports, host } = await startStoring(t, { results_database: join(newFile(t), 'later.db') });
@@ -45,8 +40,127 @@ test('while another process holds the file, tests are answered before a result i
   const saving = post(url);
   for (let count = 0; count < 20; count++)
     assert.equal((await Promise.race([saving, fetch(`${url}/api/ping`)])).status, 200);
-  assert.equal((await saving).status, 503);
+  const more = Array.from({ length: 5 }, () => post(url));
+  assert.equal((await Promise.race([saving, ...more, fetch(stored.url)])).status, 200);
+  for (const refusal of [saving, ...more]) assert.equal((await refusal).status, 503);
   assert.equal((await fetch(stored.url)).status, 200);
   holder.close();
   await store(url);
+  assert.equal(await countRows(database), 2);
+});
+
+for (const ending of ['', '-wal']) {
+  test(`once results.db${ending} is removed, no link is given out that a kill would lose`, async (t) => {
+    const database = newFile(t);
+    const server = await spawnServe(t, ['--results-database', database]);
+    await store(urlOf(server));
+    rmSync(database + ending);
+    const id = await waitFor(
+      'a result to be stored',
+      async () => ((await (await post(urlOf(server))).json()) as { id?: string }).id,
+      15_000,
+      200,
+    );
+    server.child.kill('SIGKILL');
+    await server.exit;
+    assert.equal((await exported(database, '--id', id)).length, 1);
+    assert.match(JSON.stringify(server.logs), /removed or replaced/);
+  });
+}
+
+test('erased text is in none of its files, while a server has them open', async (t) => {
+  const database = newFile(t);
+  await fillWithResults(database, { format: 2, count: 3000, days: 5 });
+  const { url } = await startStoring(t, { results_database: database });
+  for (let count = 0; count < 20; count++)
+    await store(url, { reference: `other-${count}`, subscriber: count % 2 ? 'Zelda-Private' : 'Yann' });
+  const holding = () =>
+    readdirSync(dirname(database)).filter((name) =>
+      /zelda-private/i.test(readFileSync(join(dirname(database), name), 'latin1')),
+    );
+  assert.notDeepEqual(holding(), []);
+  assert.equal(await results(database, 'delete', '--subscriber=zelda-private'), 'Deleted 10 results.\n');
+  assert.deepEqual(holding(), []);
+});
+
+test('an erasure fails aloud while a reader keeps the text in the log', async (t) => {
+  const database = await databaseWith(newFile(t), [resultAt(1, 0, { reference: 'secret' })]);
+  const reader = new DatabaseSync(database);
+  t.after(() => reader.close());
+  reader.exec('begin; select count(*) from speedfleet_results');
+  const { code, stdout, stderr } = await runCli(['results', 'delete', '--reference=secret', '--database', database]);
+  assert.deepEqual([code, stdout], [1, 'Deleted 1 result.\n']);
+  assert.match(stderr, /may still be readable.*keeps reading/);
+});
+
+test('a backup ends while results are being stored, is whole, and replaces no file', async (t) => {
+  const [database, copy] = [newFile(t), newFile(t)];
+  await fillWithResults(database, { format: 2, count: 20_000, days: 5 });
+  let isDone = false;
+  const backingUp = results(database, 'backup', copy).finally(() => (isDone = true));
+  await withStore(database, async (store) => {
+    for (let id = 0; !isDone; id++) await store.add([resultAt(id, Date.now())]).then(() => new Promise(setImmediate));
+  });
+  await backingUp;
+  assert.deepEqual(await execute(copy, 'select * from pragma_integrity_check'), [{ integrity_check: 'ok' }]);
+  assert.ok((await countRows(copy)) > 20_000);
+  assert.equal(statSync(copy).mode & 0o777, 0o600);
+  assert.equal((await exported(copy, '--reference=TICKET-7')).length, 3);
+  assert.match((await runCli(['results', 'backup', copy, '--database', database])).stderr, /exists already/);
+});
+
+test('on a full disk the database stays down until deleting has made room', async (t) => {
+  const dir = tempDir(t);
+  const mounting = `mount -t tmpfs -o size=${3 * RESERVE_BYTES} none "${dir}" && exec "$@"`;
+  const flags = ['--results-database', join(dir, 'results.db'), '--trusted-proxies=127.0.0.1'];
+  const server = await spawnServe(t, flags, {
+    wrapper: ['unshare', '--map-root-user', '--mount', 'sh', '-c', mounting, 'sh'],
+  });
+  const within = {
+    wrapper: ['nsenter', '--user', '--mount', '--preserve-credentials', '--target', String(server.child.pid)],
+  };
+  const isUp = () => scrapeMetric({ host: server.host, port: server.ports.admin! }, 'speedfleet_results_database_up');
+  const timeline = Array.from({ length: 240 }, (_, at) => ({
+    atMs: 250 * at,
+    bitsPerSecond: 9_410_000_000,
+    latencyMs: 123.45,
+  }));
+  let clients = 0;
+  const postLarge = () =>
+    post(
+      urlOf(server),
+      { download: { bitsPerSecond: 1, timeline }, upload: { bitsPerSecond: 1, timeline } },
+      { 'x-forwarded-for': `10.0.${++clients >> 8}.${clients & 255}` },
+    );
+  const { url } = await store(urlOf(server));
+  for (let count = 0; count < 50; count++) assert.equal((await postLarge()).status, 201);
+
+  const fill = () =>
+    assert.throws(
+      () =>
+        writeFileSync(`/proc/${server.child.pid}/root${dir}/filler`, Buffer.alloc(3 * RESERVE_BYTES), { flag: 'a' }),
+      /ENOSPC/,
+    );
+  fill();
+  let refusals = 0;
+  await waitFor(
+    'every store to fail',
+    async () => (refusals = (await postLarge()).status === 503 ? refusals + 1 : 0) === 3,
+    60_000,
+    0,
+  );
+  const logged = server.logs.length;
+  // Longer than the time between two checks.
+  const untilMs = performance.now() + 11_000;
+  await waitFor('a check', async () => assert.equal(await isUp(), 0) ?? performance.now() > untilMs, 30_000, 200);
+  assert.deepEqual(
+    server.logs.slice(logged).filter(({ msg }) => /works/.test(msg)),
+    [],
+  );
+  assert.equal((await fetch(url)).status, 200);
+
+  const deletion = await runCli(['results', 'delete', '--all', '--database', join(dir, 'results.db')], within);
+  assert.deepEqual([deletion.code, deletion.stderr], [0, '']);
+  await waitFor('the database to be up', isUp, 30_000, 200);
+  assert.equal((await postLarge()).status, 201);
 });

@@ -31,7 +31,7 @@ describe("the desk's guards", { concurrency: 2 }, () => {
     assert.deepEqual([code, stderr], [0, '']);
   });
 
-  test('every answer has the security headers, a body is limited, and no search reaches the log or a metric', async (t) => {
+  test('every answer has the security headers, a body is limited, and a search reaches the log only as an export', async (t) => {
     const desk = await startDesk(t, ['--debug']);
     const large = 'x'.repeat(MAX_BODY_BYTES + 1);
     const replies = [
@@ -58,7 +58,11 @@ describe("the desk's guards", { concurrency: 2 }, () => {
     const metrics = await ask(`http://127.0.0.1:${desk.ports.admin}/metrics`);
     assert.doesNotMatch(metrics.body, /TICKET-7|127\.0\.0\.1/);
     desk.child.kill('SIGTERM');
-    assert.doesNotMatch((await desk.exit).stdout, /TICKET-7/);
+    const lines = (await desk.exit).stdout.split('\n').filter((line) => line.includes('TICKET-7'));
+    assert.deepEqual(
+      lines.map((line) => JSON.parse(line).msg),
+      ['exported'],
+    );
   });
 
   test('a browser that sends no Sec-Fetch-Site is judged by Origin and Referer', async (t) => {

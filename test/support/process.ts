@@ -2,7 +2,7 @@ import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
 import type { Ports } from '../../server/server.ts';
-import type { LogLine } from './log.ts';
+import { databaseTried, type LogLine } from './log.ts';
 import { LOOPBACK, LOOPBACK_FLAGS } from './loopback.ts';
 import { waitFor } from './wait.ts';
 
@@ -15,6 +15,8 @@ export interface CliOptions {
   cwd?: string;
   /** A command that runs it in the same process, such as `prlimit`. */
   wrapper?: string[];
+  /** Another release's `main.ts`. */
+  main?: string;
 }
 
 export interface CliResult {
@@ -33,9 +35,9 @@ export interface CliProcess {
   exit: Promise<CliResult>;
 }
 
-function launch(args: string[], { env, cwd, wrapper = [] }: CliOptions, timeout?: number): CliProcess {
+function launch(args: string[], { env, cwd, wrapper = [], main = MAIN }: CliOptions, timeout?: number): CliProcess {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SPEEDFLEET_'));
-  const [command = process.execPath, ...rest] = [...wrapper, process.execPath, MAIN, ...args];
+  const [command = process.execPath, ...rest] = [...wrapper, process.execPath, main, ...args];
   const child = spawn(command, rest, {
     env: { ...Object.fromEntries(inherited), ...env },
     cwd,
@@ -90,5 +92,6 @@ export async function spawnServe(
 ): Promise<CliProcess & { host: string; port: number; ports: Ports }> {
   const cli = spawnCli(t, ['serve', ...LOOPBACK_FLAGS, ...flags], options);
   const ports = (await cli.waitForLog('listening')).ports as Ports;
+  if (flags.some((flag) => flag.startsWith('--results-database'))) await databaseTried(() => cli.logs);
   return Object.assign(cli, { host: LOOPBACK, port: ports.mmg!, ports });
 }

@@ -2,7 +2,7 @@ import type { TestContext } from 'node:test';
 import { startServer, type RunningServer } from '../../server/server.ts';
 import { defaultSettings, type Settings } from '../../server/settings/table.ts';
 import type { Acceptor } from '../../server/transfer/accept.ts';
-import { captureLog, type LogLine } from './log.ts';
+import { captureLog, databaseTried, type LogLine } from './log.ts';
 import { LOOPBACK_SETTINGS } from './loopback.ts';
 import { scrapeMetric, type Labels } from './metrics.ts';
 
@@ -30,6 +30,7 @@ export async function startTestServer(
   const { log, logs } = await captureLog(settings.debug);
   const server = await startServer(settings, log, { fastAcceptor: acceptor, machine: ANY_NUMBER_OF_THREADS });
   t.after(() => server.drain(AbortSignal.abort()));
+  if (settings.results_database !== 'off') await databaseTried(() => logs);
   const host = settings.local_ip_address;
   return {
     ...server,

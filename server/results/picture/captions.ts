@@ -3,6 +3,7 @@ import type { Tone } from '../../../client/page/advice.ts';
 import { findingsOf } from '../../../client/page/result.ts';
 import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
 import type { SharedResult } from '../../../wire/results.ts';
+import { PRODUCT_NAME } from '../../web/branding.ts';
 import type { Typeface } from './typeface.ts';
 
 export interface Reading {
@@ -26,8 +27,6 @@ export interface Captions {
   note: string;
 }
 
-/** What a server stores as its name if its owner gave it none. */
-const PRODUCT_NAME = 'Speedfleet';
 /** A reference with a sign left out would read as another reference. */
 const STAND_IN = '□';
 

@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { MAX_ARRIVING_BYTES, MAX_SUBMISSION_BYTES, MAX_WAITING, RATES } from '../../../server/results/limits.ts';
-import { keptOf, readSubmission } from '../../../server/results/submission.ts';
+import { keptOf } from '../../../results/addresses.ts';
+import { readSubmission } from '../../../server/results/submission.ts';
 import { accentsOf, contrastOf, THEMES } from '../../../server/web/colors.ts';
 import { startGuardedServer } from '../../support/access-tokens.ts';
 import { fc } from '../../support/fuzz.ts';
@@ -135,7 +136,7 @@ test("LibreSpeed's forms get an id and a link, and none of its refusals is two w
   });
   assert.partialDeepStrictEqual(await exported(database), [
     { reference: 'TICKET-7', downloadBitsPerSecond: 941_250_000, uploadBitsPerSecond: null, address: null },
-    { reference: null, downloadBitsPerSecond: 9_500_000, jitterMs: null },
+    { reference: 'a [2J', downloadBitsPerSecond: 9_500_000, jitterMs: null, failure: { direction: 'upload' } },
   ]);
   for (const format of ['csv', 'json'])
     assert.doesNotMatch(await results(database, 'export', `--format=${format}`), /198\.51|[^\P{Cc}\n]/u);
@@ -155,13 +156,19 @@ test("LibreSpeed's forms get an id and a link, and none of its refusals is two w
 test('each field is bounded, and the refusal names it', async (t) => {
   const server = await startStoring(t);
   const cases: [object, RegExp][] = [
-    [{ reference: 'x'.repeat(101) }, /reference/],
-    [{ reference: 'a\x1b[2J' }, /reference: must hold no control/],
+    [{ reference: ['TICKET-7'] }, /reference/],
     [{ download: { bitsPerSecond: 1e14 } }, /download.bitsPerSecond/],
     [{ latency: { idleMs: -1 } }, /latency.idleMs/],
     [{ upload: undefined }, /upload/],
     [{ warnings: Array(17).fill('paused') }, /warnings/],
-    [{ error: { code: 'silent' } }, /a test that failed/],
+    [{ error: {} }, /error: it needs a reason/],
+    [
+      {
+        error: { code: 'silent' },
+        unfinished: { direction: 'upload', timeline: Array(241).fill({ atMs: 1, bitsPerSecond: 1 }) },
+      },
+      /unfinished.timeline/,
+    ],
   ];
   for (const [change, cause] of cases) {
     const response = await post(server.url, change);
@@ -196,22 +203,74 @@ test('a body arrives whole when chunked, pipelined or over HTTP/2, and is refuse
   assert.equal((await fetch(((await json(stream)) as { url: string }).url)).status, 200);
 });
 
-test('bodies that never come keep their room for a few seconds only', async (t) => {
-  const { url } = await startStoring(t, BEHIND_PROXY);
-  const silent = Array.from({ length: MAX_ARRIVING_BYTES / MAX_SUBMISSION_BYTES }, (_, at) => {
-    const asking = request(`${url}/api/results`, {
-      method: 'POST',
-      headers: { ...from(`198.51.100.${at}`), expect: '100-continue' },
-    });
-    return { heard: once(asking, 'continue'), answered: once(asking, 'response'), asking };
-  });
-  await Promise.all(silent.map(({ heard }) => heard));
-  assert.match(await (await post(url)).text(), /too many results are arriving/);
-  for (const { answered, asking } of silent) {
-    assert.equal((await answered)[0].statusCode, 400);
-    asking.on('error', () => {}).destroy();
-  }
+test('bodies that never come, or never end, keep no result out', async (t) => {
+  const { url } = await startStoring(t, { ...BEHIND_PROXY, max_sockets_per_client: 1024 });
   await store(url);
+  const begin = (count: number, sentBytes: number) =>
+    Array.from({ length: count }, (_, at) => {
+      const headers = { ...from(`198.51.100.${at}`), expect: '100-continue', 'content-length': MAX_SUBMISSION_BYTES };
+      const asking = request(`${url}/api/results`, { method: 'POST', headers }).on('error', () => {});
+      t.after(() => asking.destroy());
+      const sent = once(asking, 'continue').then(() => sentBytes > 0 && asking.write(Buffer.alloc(sentBytes)));
+      return { sent, status: once(asking, 'response').then(([response]) => response.statusCode as number) };
+    });
+  const asManyAsFit = MAX_ARRIVING_BYTES / MAX_SUBMISSION_BYTES;
+  const heads = begin(asManyAsFit, 0);
+  await Promise.all(heads.map(({ sent }) => sent));
+  await store(url);
+
+  const stalled = begin(asManyAsFit + 1, MAX_SUBMISSION_BYTES - 1);
+  assert.equal(await Promise.race(stalled.map(({ status }) => status)), 503);
+  await store(url);
+  assert.deepEqual(new Set(await Promise.all(heads.map(({ status }) => status))), new Set([400]));
+});
+
+test('a label as people type it never costs the result, and is found', async (t) => {
+  const { url, database } = await startStoring(t);
+  const long = `${'x'.repeat(100)}y`;
+  for (const reference of ['TICKET-7 ', 'ticket-7', '\u200bTicket–7\r\n', 'TICKET-70', 'two\nlines', long])
+    await store(url, { reference });
+  await store(url, { subscriber: 4711, plan: '100 / 20,5' });
+  await store(url, { subscriber: 'Ann', plan: 'fast' });
+  assert.equal((await exported(database, '--reference=TICKET-7')).length, 3);
+  assert.partialDeepStrictEqual(await exported(database, '--reference=Two  lines'), [{ reference: 'two lines' }]);
+  assert.partialDeepStrictEqual(await exported(database, `--reference=${long}`), [
+    { reference: `${'x'.repeat(99)}…`, extra: `reference: ${long}` },
+  ]);
+  assert.partialDeepStrictEqual(await exported(database, '--subscriber=4711'), [
+    { plan: { downloadBitsPerSecond: 100e6, uploadBitsPerSecond: 20.5e6 } },
+  ]);
+  assert.partialDeepStrictEqual(await exported(database, '--subscriber=ann'), [{ extra: 'plan: fast' }]);
+});
+
+test('a link shows no subscriber, plan or device, and of the User-Agent only the kind is stored', async (t) => {
+  const { url, database } = await startStoring(t);
+  const agent =
+    'Mozilla/5.0 (Linux; Android 14; SM-S918B) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/126.0.6478.71 Mobile Safari/537.36';
+  const link = (await store(url, { subscriber: 'C-4711', plan: '123/45' }, { 'user-agent': agent })).url;
+  await store(url, {}, { 'user-agent': 'AnnsLaptop/1.0 (private)' });
+  assert.doesNotMatch(await (await fetch(`${link}.json`)).text(), /4711|123000000|Android/);
+  assert.doesNotMatch(await (await fetch(link)).text(), /C-4711|123000000|Android/);
+  const all = await exported(database);
+  assert.partialDeepStrictEqual(all[0], { subscriber: 'C-4711', browser: 'Chrome', system: 'Android' });
+  assert.doesNotMatch(JSON.stringify(all), /S918|6478|AnnsLaptop/);
+});
+
+test("a subscriber's /56 is one client, and a /48 is a few", async (t) => {
+  const { url, logs } = await startStoring(t, BEHIND_PROXY);
+  const countStored = async (count: number, addressOf: (at: number) => string) => {
+    let stored = 0;
+    // They are refused as invalid, but only after they have been counted.
+    for (let at = 0; at < count; at++)
+      stored += Number((await post(url, { latency: 0 }, from(addressOf(at)))).status !== 429);
+    return stored;
+  };
+  assert.ok((await countStored(256, (at) => `2001:db8:0:${at.toString(16)}::1`)) < 2 * RATES.store.burst);
+  assert.ok((await countStored(512, (at) => `2001:db8:1:${(at % 256).toString(16)}00::1`)) < 12 * RATES.store.burst);
+  assert.partialDeepStrictEqual(
+    logs.find(({ msg }) => msg === 'a result was refused'),
+    { reason: 'rate_limited' },
+  );
 });
 
 test('one client is held to its rates, and only so many pictures wait', async (t) => {
@@ -270,7 +329,10 @@ test('any submission gives a complaint, or figures within their bounds', () => {
     .dictionary(fc.constantFrom('dl', 'ul', 'ping', 'jitter', 'extra'), field)
     .map((fields) => new URLSearchParams(fields).toString());
   const changed = fc
-    .dictionary(fc.constantFrom('download', 'latency', 'warnings', 'reference'), fc.jsonValue())
+    .dictionary(
+      fc.constantFrom('download', 'latency', 'warnings', 'reference', 'subscriber', 'plan', 'error', 'unfinished'),
+      fc.jsonValue(),
+    )
     .map((change) => JSON.stringify({ ...RESULT, ...change }));
   return fc.assert(
     fc.asyncProperty(
@@ -280,6 +342,7 @@ test('any submission gives a complaint, or figures within their bounds', () => {
         const content = await readSubmission({
           dialect,
           contentType: 'application/x-www-form-urlencoded',
+          userAgent: text,
           body: Buffer.from(text),
           address: '',
         });

@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { test, type TestContext } from 'node:test';
 import { parseRange } from '../../../../server/protocols/http/range.ts';
 import { RouterTests } from '../../../../server/results/router-tests.ts';
+import { contentOf } from '../../../../server/results/timed-result.ts';
+import { timingOf } from '../../../../server/results/timing.ts';
 import type { Settings } from '../../../../server/settings/table.ts';
 import { fc } from '../../../support/fuzz.ts';
 import { exchange, openRaw } from '../../../support/raw-client.ts';
@@ -153,7 +155,7 @@ test('a timed upload that fell silent before its router closed is stored as stal
 });
 
 test("a router's rate is all its bytes over all its time, with a warning wherever that may be low", () => {
-  const test = { address: '192.0.2.1', reference: 'r', direction: 'download' } as const;
+  const test = { address: '192.0.2.1', labels: { reference: 'r' }, direction: 'download' } as const;
   const resultOf = (change: object, hasPeers = false) => {
     const tests = new RouterTests();
     const stream = {
@@ -166,8 +168,9 @@ test("a router's rate is all its bytes over all its time, with a warning whereve
       bottleneck: undefined,
     } as const;
     for (let count = 0; count < 2; count++) tests.beginStream(test);
-    assert.equal(tests.endStream(test, stream, hasPeers), undefined);
-    const result = tests.endStream(test, { ...stream, endedAtMs: 10_000, ...change }, hasPeers);
+    assert.equal(tests.endStream(test, timingOf(stream)!, hasPeers), undefined);
+    const ended = tests.endStream(test, timingOf({ ...stream, endedAtMs: 10_000, ...change }) ?? 'spoiled', hasPeers);
+    const result = ended && contentOf(ended, []);
     return result && [result.downloadBitsPerSecond, ...result.warnings];
   };
   assert.deepEqual(resultOf({ outcome: 'client_closed' }), [8e6]);
