@@ -5,6 +5,7 @@ import { runProgram } from '../cli/exit.ts';
 import { Failure, UsageError } from '../runtime/errors.ts';
 import { command } from './command.ts';
 import { crowd } from './crowd.ts';
+import { desk } from './desk.ts';
 import { directory } from './directory.ts';
 import { MAX_DISTURBANCE_PERCENT, watchDisturbance } from './disturbance.ts';
 import { fairness } from './fairness.ts';
@@ -41,6 +42,7 @@ const BENCHMARKS: Record<string, Benchmark> = {
   links,
   directory,
   results,
+  desk,
   operator,
 };
 

@@ -6,11 +6,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Failure, orNothing } from '../runtime/errors.ts';
-import { connect } from '../results/database/connection.ts';
-import { Store, type StoredResult } from '../results/database/store.ts';
-import { BATCH_ROWS } from '../server/results/limits.ts';
+import { Store } from '../results/store.ts';
+import { execute, fillWithResults } from '../test/support/many-results.ts';
 import { LOOPBACK } from '../test/support/loopback.ts';
 import { startPostgres } from '../test/support/postgres.ts';
+import { childrenOf } from '../test/support/process.ts';
 import { store } from '../test/support/submit.ts';
 import { median } from './compare.ts';
 import { LOAD_SECONDS, probe } from './fairness.ts';
@@ -19,14 +19,14 @@ import { startSpeedfleet, type BenchServer } from './servers.ts';
 import type { Workbench } from './workbench.ts';
 
 const SIZES = [100_000, 1_000_000];
-const PER_REFERENCE = 5;
+const PER_REFERENCE = 3;
 const ROUNDS = { warmUp: 100, timed: 501 };
 const RESULTS_PER_SECOND = 20;
 
 interface Side {
   location: string;
   size: number;
-  /** Of every batch, one. */
+  /** A sample. */
   ids: string[];
   store: Store;
   server: BenchServer;
@@ -36,31 +36,6 @@ const urlOf = ({ server }: Side): string => `http://${LOOPBACK}:${server.portOf(
 /** Each request is another client's, or the rate for each client would refuse it. */
 const asStranger = (): Record<string, string> => ({ 'x-forwarded-for': `10.${[...randomBytes(3)].join('.')}` });
 
-async function fill(into: Store, size: number): Promise<string[]> {
-  const ids: string[] = [];
-  for (let first = 0; first < size; first += BATCH_ROWS) {
-    const batch = Array.from({ length: BATCH_ROWS }, (_, at): StoredResult => ({
-      id: randomBytes(12).toString('hex'),
-      storedAt: new Date(Date.now() - (size - first - at) * 1000).toISOString(),
-      server: 'bench',
-      source: 'page',
-      reference: `TICKET-${(first + at) % (size / PER_REFERENCE)}`,
-      downloadBitsPerSecond: randomInt(1e9),
-      uploadBitsPerSecond: randomInt(1e9),
-      idleLatencyMs: 12.4,
-      jitterMs: 0.3,
-      downloadLatencyMs: 18,
-      uploadLatencyMs: 64.2,
-      warnings: [],
-      address: `10.0.${at % 256}.0/24`,
-      extra: null,
-    }));
-    await into.add(batch);
-    ids.push(batch[0]?.id ?? '');
-  }
-  return ids;
-}
-
 async function get(url: string): Promise<void> {
   const response = await fetch(url, { headers: asStranger() });
   await response.arrayBuffer();
@@ -68,9 +43,8 @@ async function get(url: string): Promise<void> {
 }
 
 async function listOne({ store: from, size }: Side): Promise<void> {
-  let count = 0;
-  for await (const batch of from.read({ reference: `TICKET-${randomInt(size / PER_REFERENCE)}` }, 'desc', 50))
-    count += batch.length;
+  const reference = `TICKET-${randomInt(Math.floor(size / PER_REFERENCE))}`;
+  const { length: count } = await from.page([{ reference }], { order: 'desc', limit: 50 });
   if (count !== PER_REFERENCE) throw new Failure(`a reference had ${count} results, not ${PER_REFERENCE}`);
 }
 
@@ -113,6 +87,13 @@ function ratioOf(name: string, [few = NaN, many = NaN]: number[], unit: string, 
   };
 }
 
+/** With its children, and with the pages that they share counted once. */
+function familyMib(pid: number): number {
+  const kibOf = (each: number): number =>
+    Number(/^Pss:\s*(\d+)/m.exec(readFileSync(`/proc/${each}/smaps_rollup`, 'utf8'))?.[1]);
+  return [pid, ...childrenOf(pid)].reduce((sum, each) => sum + kibOf(each), 0) / 1024;
+}
+
 async function latencyBeside(name: string, side: Side): Promise<Result> {
   const storeAndDraw = async (afterMs: number): Promise<number> => {
     await setTimeout(afterMs);
@@ -125,7 +106,7 @@ async function latencyBeside(name: string, side: Side): Promise<Result> {
     storeAndDraw((1000 * at) / RESULTS_PER_SECOND),
   );
   const [timesMs, ...drawnMs] = await Promise.all([probe(side.server.port), ...load]);
-  const detail = `slowest ${Math.max(...timesMs).toFixed(1)} ms; storing and drawing one took ${median(drawnMs).toFixed(0)} ms; ${(side.server.residentBytes() / 2 ** 20).toFixed(0)} MiB`;
+  const detail = `slowest ${Math.max(...timesMs).toFixed(1)} ms; storing and drawing one took ${median(drawnMs).toFixed(0)} ms; ${familyMib(side.server.pid).toFixed(0)} MiB in its processes`;
   return { name, value: median(timesMs), unit: 'ms', target: { below: 5 }, detail };
 }
 
@@ -141,10 +122,12 @@ export const results: Benchmark = async function* (workbench) {
       const sides: Side[] = [];
       for (const size of SIZES) {
         const location = await newDatabase(size);
-        const connection = await connect(location, true);
-        cleanUps.push(() => connection.close());
-        const opened = await Store.on(connection, true);
-        const ids = await fill(opened, size);
+        await fillWithResults(location, { format: 2, count: size, days: 80 });
+        const opened = await Store.at(location);
+        cleanUps.push(() => opened.close());
+        const ids = (await execute(location, 'select id from speedfleet_results order by id limit 1000')).map(
+          ({ id }) => String(id),
+        );
         const server = await startSpeedfleet(workbench, [
           '--results-database',
           location,

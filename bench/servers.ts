@@ -118,6 +118,11 @@ export async function startNginx(
   return start(workbench, 'nginx', command, /^(\d+)\n/, 'SIGTERM');
 }
 
+export function startDesk(workbench: Workbench, database: string): Promise<BenchServer> {
+  const flags = ['--database', database, '--port', '0', '--admin-port', '0', '--time-zone', 'Europe/Oslo'];
+  return start(workbench, 'desk', [process.execPath, 'dist/cli/main.js', 'desk', ...flags], /"http":(\d+)\D/);
+}
+
 /** A directory on loopback, which may list servers there. */
 export function startDirectory(workbench: Workbench, name: string, flags: string[]): Promise<BenchServer> {
   const listeners = ['--address', LOOPBACK, '--port', '0', '--admin-port', '0', '--allow-private'];

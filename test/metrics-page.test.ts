@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import type { Registry } from 'prom-client';
+import { createGuardMetrics } from '../desk/sign-in/metrics.ts';
 import { createMetrics } from '../directory/metrics.ts';
 import { createPassMetrics } from '../operator/metrics.ts';
 import { createRegistry } from '../runtime/metrics.ts';
@@ -27,6 +28,8 @@ test('docs/metrics.md lists every metric of every process, and no other', async 
   });
   const operator = createRegistry('operator', '');
   createPassMetrics(operator, { world: {} } as never);
+  const desk = createRegistry('desk', '');
+  createGuardMetrics(desk);
   const shared = rowsOf(createRegistry('any', ''));
   const own = (registry: Registry) => rowsOf(registry).filter((row) => !shared.includes(row));
   const expected = {
@@ -34,6 +37,7 @@ test('docs/metrics.md lists every metric of every process, and no other', async 
     Server: own(server.registry),
     Operator: own(operator),
     Directory: own(createMetrics({} as never).registry),
+    Desk: own(desk),
   };
 
   const sections = readFileSync('docs/metrics.md', 'utf8').split(/^## /m).slice(1);

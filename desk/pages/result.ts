@@ -25,13 +25,16 @@ function chartsOf(result: StoredResult, direction: Direction): object[] {
       ...stallsIn(timeline).map(([from, to]) => ({ kind: 'stall', from, to, text: 'Outage' })),
     ],
   };
-  // Each rate is of the time that ends at its point.
-  const rates = timeline.flatMap(({ atMs, bitsPerSecond }, at): Point[] =>
-    [timeline[at - 1]?.atMs ?? 0, atMs].map((x) => [x, bitsPerSecond / 1e6]),
-  );
-  const pings = timeline.flatMap(({ atMs, latencyMs }): Point[] =>
-    latencyMs === undefined ? [] : [[atMs, latencyMs]],
-  );
+  // Each value is of the time that ends at its point. No line is drawn through a time in which no ping was answered.
+  const stepAt = (at: number, value: number): Point[] =>
+    [timeline[at - 1]?.atMs ?? 0, timeline[at]!.atMs].map((x) => [x, value]);
+  const rates = timeline.flatMap(({ bitsPerSecond }, at) => stepAt(at, bitsPerSecond / 1e6));
+  const pings: Point[][] = [];
+  for (const [at, { latencyMs }] of timeline.entries()) {
+    if (latencyMs === undefined) continue;
+    if (timeline[at - 1]?.latencyMs === undefined) pings.push([]);
+    pings.at(-1)!.push(...stepAt(at, latencyMs));
+  }
   const plan = sold === undefined ? [] : frame.xRange.map((x): Point => [x, sold / 1e6]);
   const name = DIRECTION_NAMES[direction];
   const lines = [
@@ -40,7 +43,7 @@ function chartsOf(result: StoredResult, direction: Direction): object[] {
   ];
   return [
     buildChart({ ...frame, label: `${name} rate over the test`, unit: 'Mbit/s', height: 190, lines }),
-    ...(pings.length > 1
+    ...(pings.length > 0
       ? [
           buildChart({
             ...frame,
@@ -48,7 +51,7 @@ function chartsOf(result: StoredResult, direction: Direction): object[] {
             label: `Latency during the ${direction}`,
             unit: 'Latency, ms',
             height: 120,
-            lines: [{ kind: 'latency', points: pings }],
+            lines: pings.map((points) => ({ kind: 'latency', points })),
           }),
         ]
       : []),
@@ -75,7 +78,7 @@ function directionOf(result: StoredResult, direction: Direction): object {
     figures: present([
       { name: 'Of the plan', text: share !== undefined && shareText(share) },
       { name: 'Margin', text: margin !== undefined && `± ${rateText(margin)}` },
-      { name: 'Most seconds', text: low !== undefined && `${rateText(low)} to ${rateText(high)}` },
+      { name: 'Usual range', text: low !== undefined && `${rateText(low)} to ${rateText(high)}` },
       { name: 'Latency', text: loadedMs !== null && msText(loadedMs) },
       { name: 'Worst latency', text: worstLatencyMs !== undefined && msText(worstLatencyMs) },
       { name: 'Connections', text: streams?.toString() },

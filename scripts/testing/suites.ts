@@ -88,6 +88,7 @@ export const FULL_PARTS: Record<string, Suite> = {
     env: { FUZZ_RUNS: '1500' },
   },
   loopback: { ...FULL, files: 'test/full/loopback/*.test.ts' },
+  results: { ...FULL, files: 'test/full/results/*.test.ts', testTimeoutMs: 40 * MINUTE_MS },
   links: { ...FULL, files: 'test/full/links/*.test.ts' },
   'control-plane': { ...FULL, files: 'test/full/control-plane/*.test.ts', around: withTools },
   cluster: {

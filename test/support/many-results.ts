@@ -71,7 +71,7 @@ export async function fillWithResults(database: string, { format, count, days }:
     upload_ms: '64.2',
     warnings: `case when n % 10 = 0 then 'varying' else '' end`,
     ...(format === 2 && {
-      expires_at_ms: `${atMs} + ${days * DAY_MS}`,
+      expires_at_ms: `${atMs} + ${(days + 1) * DAY_MS}`,
       reference_key: `'ticket-' || (n / 3)`,
       address_key: `'40a' || ${hex(net)}`,
       subscriber: `'C' || ${scattered(104_729, 200_000)}`,

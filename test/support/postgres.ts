@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { LOOPBACK } from './loopback.ts';
+import { childrenOf } from './process.ts';
 import { freePort } from './tcp.ts';
 import { waitFor } from './wait.ts';
 
@@ -62,8 +63,7 @@ export async function startPostgres(
 
   /** Signals the server and each of its backends. */
   function signal(name: NodeJS.Signals): void {
-    const backends = readFileSync(`/proc/${child!.pid}/task/${child!.pid}/children`, 'utf8').match(/\d+/g) ?? [];
-    for (const pid of [child!.pid!, ...backends.map(Number)]) {
+    for (const pid of [child!.pid!, ...childrenOf(child!.pid!)]) {
       try {
         process.kill(pid, name);
       } catch {

@@ -1,4 +1,5 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestContext } from 'node:test';
 import type { Ports } from '../../server/server.ts';
@@ -95,3 +96,6 @@ export async function spawnServe(
   if (flags.some((flag) => flag.startsWith('--results-database'))) await databaseTried(() => cli.logs);
   return Object.assign(cli, { host: LOOPBACK, port: ports.mmg!, ports });
 }
+
+export const childrenOf = (pid: number): number[] =>
+  (readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? []).map(Number);

@@ -61,7 +61,9 @@ export async function runPage(browser: Browser, url: string, options: PageOption
     await page.goto(urlWith(url, options));
     if (options.script) await page.evaluate(options.script);
     await page.getByRole('button', { name: 'Start test' }).click();
-    return { ...(await readResult(page, options.timeoutMs)), ...(await page.evaluate<object>('window.noted')) };
+    const result = await readResult(page, options.timeoutMs);
+    await page.getByText('Saving the result…').waitFor({ state: 'hidden' });
+    return { ...result, ...(await page.evaluate<object>('window.noted')) };
   } finally {
     await page.close();
   }

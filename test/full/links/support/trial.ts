@@ -61,6 +61,7 @@ interface TrialOptions {
   durationSeconds?: number;
   /** For the command. */
   streams?: number;
+  share?: boolean;
   onStart?(direction: Direction): void;
 }
 
@@ -75,7 +76,7 @@ export class Course {
   }
 
   /** `launcher` goes before the server's command. */
-  static async create(shape: Shape, launcher: string[] = []): Promise<Course> {
+  static async create(shape: Shape, launcher: string[] = [], flags: string[] = []): Promise<Course> {
     const course = new Course(await Link.create(shape), shape);
     try {
       const { cert, key } = issueCertificate(dirname(course.link.writeFile('cert.pem', '')), `IP:${SERVER_ADDRESS}`);
@@ -89,6 +90,7 @@ export class Course {
         cert,
         '--tls-key-file',
         key,
+        ...flags,
       ]);
       return course;
     } catch (error) {
@@ -98,7 +100,7 @@ export class Course {
   }
 
   /** `onStart` is called once a direction's payload flows, for a scene that changes the link. */
-  async run(client: Client, { durationSeconds, streams, onStart }: TrialOptions = {}): Promise<Trial> {
+  async run(client: Client, { onStart, ...chosen }: TrialOptions = {}): Promise<Trial> {
     const { downMbps, upMbps } = this.#shape;
     const interval = Math.min(downMbps, upMbps) < 2 ? '0.7' : '0.11';
     const ping = this.link.spawn('client', ['ping', '-D', '-n', '-s', '16', '-i', interval, SERVER_ADDRESS]);
@@ -120,7 +122,7 @@ export class Course {
     const startMs = Date.now();
     const { code, stdout, stderr } = await this.link.run('client', [
       process.execPath,
-      ...this.#commandOf(client, { durationSeconds, streams }),
+      ...this.#commandOf(client, chosen),
     ]);
     ping.kill();
     clearInterval(meter);
