@@ -97,7 +97,7 @@ export function erase(flags: Flags): Promise<void> {
     const count = await deleteResults(store, filter);
     const isOfOnePerson = (flags.id ?? flags.address ?? flags.reference ?? flags.subscriber) !== undefined;
     if (count > 0 || !isOfOnePerson) console.log([`Deleted ${counted(count)}.`, ...(wider ? [wider] : [])].join('\n'));
-    await store.connection.emptyLog().catch((error: unknown) => {
+    await store.connection.scrub().catch((error: unknown) => {
       throw new Failure(`deleted text may still be readable, because ${causeOf(error)}. Run this again later`);
     });
     if (count === 0 && isOfOnePerson) throw new Failure('no result matches, so nothing was deleted');
@@ -111,7 +111,7 @@ export function expire(flags: Flags & { days: number }): Promise<void> {
     if (others.length > 1 && !flags.all) {
       const kinds = others
         .slice(0, 5)
-        .map(({ days, count }) => `${count} ${days === null ? 'of format 1' : `for ${days} days`}`);
+        .map(({ days, count }) => `${count} ${typeof days === 'number' ? `for ${days} days` : `(${days})`}`);
       throw new UsageError(
         `the results that match are kept differently (${kinds.join(', ')}), so they may be several sites'. Choose with --kept-days or --until, or give --all`,
       );

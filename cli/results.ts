@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import { ADDRESS_POLICIES } from '../results/addresses.ts';
 import { label, link, network } from '../results/filter.ts';
+import { DEFAULT_IMPORT_NAME } from '../results/limits.ts';
 import { keepHeapSmall } from '../runtime/heap.ts';
 import { timeOrAge, timeZone } from '../runtime/time-zone.ts';
 import { integer } from '../runtime/values.ts';
@@ -74,7 +75,7 @@ export function defineResults(program: Command): void {
   );
 
   withFilters(addCommand(results, 'expire', 'expire', 'give results that are already stored another retention'))
-    .requiredOption('--days <days>', 'from when each was stored', days)
+    .requiredOption('--days <days>', 'from when each was stored, or for imported ones from today', days)
     .option('--all', 'needed if there is no filter, or if those that match have several retentions');
 
   addCommand(results, 'backUp', 'backup <file>', 'copy a SQLite database to a new file, also while servers use it');
@@ -90,7 +91,7 @@ export function defineResults(program: Command): void {
       '--server <name>',
       'the name that they are stored under',
       parsedBy(SETTINGS.results_server_name.parse),
-      'LibreSpeed',
+      DEFAULT_IMPORT_NAME,
     )
     .option(
       '--retention-days <days>',

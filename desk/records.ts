@@ -101,7 +101,7 @@ export class Records {
       });
       if (count === 0) return { count };
       this.#log.info({ user, ...filter, count }, 'erased');
-      return this.#store.connection.emptyLog().then(
+      return this.#store.connection.scrub().then(
         () => ({ count }),
         (error: unknown) => ({ count, warning: `deleted text may still be on the disk, because ${causeOf(error)}` }),
       );

@@ -25,13 +25,19 @@ export const BATCH_ROWS = 1000;
  * Rows are changed or deleted in batches that take about this long. SQLite's own wait for a lock, which other programs
  * use, looks every 100 ms, so the gap is longer than that. A statement takes 32,766 values.
  */
-export const UPKEEP_BATCH = { targetMs: 500, gapMs: 110, firstRows: 200, maxRows: 10_000 };
+export const UPKEEP_BATCH = { targetMs: 1000, gapMs: 110, firstRows: 200, maxRows: 10_000 };
 
-/** A SQLite file's log is cut back to the first, and no batch begins while it is over the second. */
-export const LOG_BYTES = { kept: 4 * MIB, max: 64 * MIB };
+/** A SQLite file's log is cut back to this, and no batch begins while it is larger. One batch can come near it. */
+export const MAX_LOG_BYTES = 128 * MIB;
 
 /** Kept free beside a SQLite file, since deleting takes room too. It holds the log when the disk is full. */
-export const RESERVE_BYTES = 16 * MIB;
+export const RESERVE = { maxBytes: 16 * MIB, shareOfDisk: 1 / 8 };
+
+/** A SQLite file up to this size is written anew after an erasure, which holds other writers up for about a second. */
+export const MAX_REWRITTEN_BYTES = 64 * MIB;
+
+/** The server name of imported results, unless they are given one. */
+export const DEFAULT_IMPORT_NAME = 'LibreSpeed';
 
 export const MAX_EXTRA_LENGTH = 1000;
 export const MAX_WARNINGS = 16;

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import type { DirectionResult } from '../client/measure/estimate.ts';
 import type { Direction } from '../client/measure/transport.ts';
 import type { Plan } from '../wire/labels.ts';
-import type { SharedResult } from '../wire/results.ts';
+import type { Figures, SharedResult } from '../wire/results.ts';
 import { PLAN_SHARE } from './limits.ts';
 
 /** What a direction's mean hides. Of a direction that failed there is only the timeline. */
@@ -67,6 +67,9 @@ export const sharedOf = (result: StoredResult): SharedResult => ({
   confirmed: result.confirmed,
   failure: result.failure,
 });
+
+export const hasRate = (figures: Figures): boolean =>
+  (figures.downloadBitsPerSecond ?? figures.uploadBitsPerSecond) !== null;
 
 /** Unset unless the direction has both a rate and a plan. */
 export function shareOfPlan(result: StoredResult, direction: Direction): number | undefined {

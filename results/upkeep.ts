@@ -10,18 +10,20 @@ import type { Filter } from './filter.ts';
 import { LONG_QUERY_WITHIN_MS, UPKEEP_BATCH } from './limits.ts';
 import type { Store } from './store.ts';
 
-/** Changes up to `rows` rows, and says how many that were. */
-type Batch = (db: Kysely<Tables>, rows: number) => Promise<number>;
+/** Changes up to `rows` rows, and gives when each was stored. `fromMs` is the latest of those of the batch before. */
+type Batch = (db: Kysely<Tables>, rows: number, fromMs: number | undefined) => Promise<{ stored_at_ms: number }[]>;
 
 async function inBatches(store: Store, batch: Batch): Promise<number> {
   const { targetMs, gapMs, firstRows, maxRows } = UPKEEP_BATCH;
   let [total, rows, mostRows] = [0, firstRows, maxRows];
+  let fromMs: number | undefined;
   for (;;) {
     const startMs = performance.now();
     try {
-      const count = await store.write('upkeep', (db) => batch(db, rows), Date.now() + LONG_QUERY_WITHIN_MS);
-      total += count;
-      if (count < rows) return total;
+      const changed = await store.write('upkeep', (db) => batch(db, rows, fromMs), Date.now() + LONG_QUERY_WITHIN_MS);
+      total += changed.length;
+      if (changed.length < rows) break;
+      fromMs = Math.max(...changed.map((row) => row.stored_at_ms));
     } catch (error) {
       if (!(error instanceof NoRoom) || rows === 1) throw error;
       rows = mostRows = Math.ceil(rows / 2);
@@ -31,14 +33,24 @@ async function inBatches(store: Store, batch: Batch): Promise<number> {
     rows = Math.min(mostRows, Math.max(firstRows, Math.round(rows * Math.min(2, targetMs / tookMs))));
     await pause(Math.min(gapMs, tookMs));
   }
+  // Only for the room. Whoever needs it empty asks again, and hears if that fails.
+  if (total > firstRows) await store.connection.emptyLog().catch(() => {});
+  return total;
 }
 
-const deleting =
-  (doomed: Matching): Batch =>
-  async (db, rows) => {
-    const deletion = db.deleteFrom(RESULTS).where('id', 'in', doomed(db).select('id').limit(rows));
-    return Number((await deletion.executeTakeFirstOrThrow()).numDeletedRows);
-  };
+const deleteAll = (db: Kysely<Tables>, doomed: ReturnType<Matching>): ReturnType<Batch> =>
+  db.deleteFrom(RESULTS).where('id', 'in', doomed.select('id')).returning('stored_at_ms').execute();
+
+/** In the order of time, which is that of the rows on the disk, and without passing over the same ones again. */
+async function oldestOf(
+  store: Store,
+  db: Kysely<Tables>,
+  filter: Filter,
+  fromMs: number | undefined,
+): Promise<Matching> {
+  const matched = await matching(store.connection, db, { sinceMs: fromMs, and: filter });
+  return (within) => matched(within).orderBy('stored_at_ms');
+}
 
 /** A search by reference or address finds a result of format 1 only after this. The newest go first. */
 export async function addKeys(store: Store): Promise<number> {
@@ -46,7 +58,7 @@ export async function addKeys(store: Store): Promise<number> {
   return inBatches(store, async (db, rows) => {
     const unkeyed = await db
       .selectFrom(RESULTS)
-      .select(['id', 'reference', 'address'])
+      .select(['id', 'stored_at_ms', 'reference', 'address'])
       .where(sql.raw<SqlBool>(INDEXED.unkeyed))
       .orderBy('stored_at_ms', 'desc')
       .limit(rows)
@@ -60,30 +72,40 @@ export async function addKeys(store: Store): Promise<number> {
       store.connection.engine === 'sqlite' ? sql`json_each(${keys})` : sql`jsonb_array_elements(${keys}::jsonb)`;
     await sql`update speedfleet_results set reference_key = keys.value ->> 1, address_key = keys.value ->> 2
       from ${list} as keys where speedfleet_results.id = keys.value ->> 0`.execute(db);
-    return unkeyed.length;
+    return unkeyed;
   });
 }
 
-/** Call `emptyLog` after it. */
-export async function deleteResults(store: Store, filter: Filter): Promise<number> {
-  const doomed = await store.read((db) => matching(store.connection, db, filter));
-  return inBatches(store, deleting(doomed));
+/** Call `scrub` after it. */
+export function deleteResults(store: Store, filter: Filter): Promise<number> {
+  return inBatches(store, async (db, rows, fromMs) =>
+    deleteAll(db, (await oldestOf(store, db, filter, fromMs))(db).limit(rows)),
+  );
 }
 
-/** Every server's, so that those of one which is gone are deleted too. */
-export async function deleteExpired(store: Store): Promise<number> {
+/**
+ * Every server's, so that those of one which is gone are deleted too. A server spares those of its own name that its
+ * own retention covers, unless an owner claims them: they may be its own, from before that was raised.
+ */
+export async function deleteExpired(store: Store, own: { server: string; retentionDays: number }): Promise<number> {
   const nowMs = Date.now();
+  const isSpared = sql`server = ${own.server} and owner is null and imported_id is null and stored_at_ms > ${nowMs - own.retentionDays * DAY_MS}`;
   const kinds: Matching[] = [
-    (db) => db.selectFrom(RESULTS).where('expires_at_ms', '<=', nowMs).orderBy('expires_at_ms'),
+    (db) =>
+      db
+        .selectFrom(RESULTS)
+        .where('expires_at_ms', '<=', nowMs)
+        .where(sql<SqlBool>`not (${isSpared})`)
+        .orderBy('expires_at_ms'),
   ];
-  for (const { server, days } of await store.read((db) =>
-    db.selectFrom('speedfleet_retention').selectAll().execute(),
-  )) {
+  const retentions = await store.read((db) => db.selectFrom('speedfleet_retention').selectAll().execute());
+  for (const { server, days } of retentions) {
+    const keptDays = server === own.server ? Math.max(days, own.retentionDays) : days;
     kinds.push((db) =>
       db
         .selectFrom(RESULTS)
         .where('server', '=', server)
-        .where('stored_at_ms', '<', nowMs - days * DAY_MS)
+        .where('stored_at_ms', '<', nowMs - keptDays * DAY_MS)
         .where('expires_at_ms', 'is', null)
         .orderBy('stored_at_ms'),
     );
@@ -91,7 +113,7 @@ export async function deleteExpired(store: Store): Promise<number> {
   let total = 0;
   for (const doomed of kinds) {
     const any = await store.read((db) => doomed(db).select('id').limit(1).execute(), LONG_QUERY_WITHIN_MS);
-    if (any.length > 0) total += await inBatches(store, deleting(doomed));
+    if (any.length > 0) total += await inBatches(store, (db, rows) => deleteAll(db, doomed(db).limit(rows)));
   }
   return total;
 }
@@ -102,50 +124,48 @@ export async function extendRetention(db: Kysely<Tables>, server: string, days: 
   await insert.onConflict((conflict) => conflict.column('server').doUpdateSet({ days })).execute();
 }
 
-/** Has results expire `days` after they were stored. Gives how many had another expiry. */
+/**
+ * Has results expire `days` after they were stored, or imported ones from now. Gives how many had another expiry. Unless
+ * they are chosen by their owner they lose it, or its next start would undo this.
+ */
 export async function setExpiry(store: Store, filter: Filter, days: number): Promise<number> {
-  const matched = await store.read((db) => matching(store.connection, db, filter));
-  const expiry = sql<number>`stored_at_ms + ${days * DAY_MS}`;
-  const differing: Matching = (db) => matched(db).where(sql<SqlBool>`coalesce(expires_at_ms, 0) <> ${expiry}`);
+  const expiry = sql<number>`case when imported_id is null then stored_at_ms else ${Date.now()} end + ${days * DAY_MS}`;
+  const differing = async (db: Kysely<Tables>, fromMs?: number): Promise<Matching> => {
+    const oldest = await oldestOf(store, db, filter, fromMs);
+    return (within) => oldest(within).where(sql<SqlBool>`coalesce(expires_at_ms, 0) <> ${expiry}`);
+  };
   // It may take reading every result to find none, and no writer should wait for that.
-  const [span] = await store.read(
-    (db) =>
-      differing(db)
-        .select(({ fn }) => [fn.min('stored_at_ms').as('firstMs'), fn.max('stored_at_ms').as('lastMs')])
+  const first = await store.read(
+    async (db) => (await differing(db))(db).select('stored_at_ms').limit(1).executeTakeFirst(),
+    LONG_QUERY_WITHIN_MS,
+  );
+  if (!first) return 0;
+  return inBatches(store, async (db, rows, fromMs = first.stored_at_ms) =>
+    db
+      .updateTable(RESULTS)
+      .set({ expires_at_ms: expiry, owner: filter.owner ?? null })
+      .where('id', 'in', (await differing(db, fromMs))(db).select('id').limit(rows))
+      .returning('stored_at_ms')
+      .execute(),
+  );
+}
+
+/** For how many days the results that match are kept, and how many each. */
+export async function countByRetention(
+  store: Store,
+  filter: Filter,
+): Promise<{ days: number | 'format 1' | 'imported'; count: number }[]> {
+  const days = sql<
+    number | null
+  >`case when imported_id is null then (expires_at_ms - stored_at_ms) / ${sql.lit(DAY_MS)} else 0 end`;
+  const counts = await store.read(
+    async (db) =>
+      (await matching(store.connection, db, filter))(db)
+        .select(({ fn }) => [days.as('days'), fn.countAll<number>().as('count')])
+        .groupBy(days)
+        .orderBy('count', 'desc')
         .execute(),
     LONG_QUERY_WITHIN_MS,
   );
-  if (typeof span?.firstMs !== 'number') return 0;
-  let fromMs = span.firstMs;
-  return inBatches(store, async (db, rows) => {
-    const left = differing(db).where('stored_at_ms', '>=', fromMs).where('stored_at_ms', '<=', span.lastMs);
-    const batch = await left.select(['id', 'server', 'stored_at_ms']).orderBy('stored_at_ms').limit(rows).execute();
-    if (batch.length === 0) return 0;
-    const names = [...new Set(batch.map(({ server }) => server))];
-    await db.updateTable('speedfleet_retention').set({ days }).where('server', 'in', names).execute();
-    await db
-      .updateTable(RESULTS)
-      .set({ expires_at_ms: expiry })
-      .where(
-        'id',
-        'in',
-        batch.map(({ id }) => id),
-      )
-      .execute();
-    // A batch that finds no room is tried again from the same place.
-    fromMs = batch[0]!.stored_at_ms;
-    return batch.length;
-  });
-}
-
-/** For how many days the results that match are kept, and how many each. Null stands for those of format 1. */
-export function countByRetention(store: Store, filter: Filter): Promise<{ days: number | null; count: number }[]> {
-  return store.read(async (db) => {
-    const days = sql<number | null>`(expires_at_ms - stored_at_ms) / ${sql.lit(DAY_MS)}`;
-    return (await matching(store.connection, db, filter))(db)
-      .select(({ fn }) => [days.as('days'), fn.countAll<number>().as('count')])
-      .groupBy(days)
-      .orderBy('count', 'desc')
-      .execute();
-  }, LONG_QUERY_WITHIN_MS);
+  return counts.map(({ days, count }) => ({ days: days === 0 ? 'imported' : (days ?? 'format 1'), count }));
 }

@@ -28,6 +28,7 @@ interface Running<T extends Methods<T>> {
   child: ChildProcess;
   caller: Caller<T>;
   idleTimer: NodeJS.Timeout | undefined;
+  heardAtMs: number;
 }
 
 /** It starts at the first call, and again after it has ended. */
@@ -49,6 +50,11 @@ export class SideProcess<T extends Methods<T>> {
 
   get isStarted(): boolean {
     return this.#running !== undefined;
+  }
+
+  /** Since its last message, or its start. */
+  get silentMs(): number {
+    return performance.now() - (this.#running?.heardAtMs ?? Infinity);
   }
 
   stop(): void {
@@ -74,6 +80,7 @@ export class SideProcess<T extends Methods<T>> {
     const postMessage = (message: object): void => void child.send?.(message, () => {});
     const caller = new Caller<T>({ postMessage, on: (event, listener) => child.on(event, listener) }, maxWaiting);
     const idleTimer = idleMs === undefined ? undefined : setTimeout(() => this.stop(), idleMs).unref();
+    const running = { child, caller, idleTimer, heardAtMs: performance.now() };
     const end = (failure: string): void => {
       clearTimeout(idleTimer);
       if (this.#running?.child === child) this.#running = undefined;
@@ -82,11 +89,14 @@ export class SideProcess<T extends Methods<T>> {
     child
       .on('error', (error) => end(`its process cannot start: ${causeOf(error)}`))
       .on('exit', (code, signal) => end(`its process ended with ${signal ?? `code ${code}`}`))
-      .on('message', (message: object) => 'event' in message && onEvent?.(message.event as never))
+      .on('message', (message: object) => {
+        running.heardAtMs = performance.now();
+        if ('event' in message) onEvent?.(message.event as never);
+      })
       .unref();
     child.channel?.unref();
     postMessage({ setup });
-    return { child, caller, idleTimer };
+    return running;
   }
 }
 

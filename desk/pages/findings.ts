@@ -6,7 +6,7 @@ import { WARNINGS, type WarningCode } from '../../client/measure/warnings.ts';
 import type { Tone } from '../../client/page/advice.ts';
 import { findingsOf } from '../../client/page/result.ts';
 import { endingOf } from '../../client/page/wording.ts';
-import { isUnderPlan, shareOfPlan, type StoredResult } from '../../results/result.ts';
+import { hasRate, isUnderPlan, shareOfPlan, type StoredResult } from '../../results/result.ts';
 import { isTimedByServer } from '../../wire/results.ts';
 import { DIRECTION_NAMES, rateText, secondsText, shareText, wording } from './words.ts';
 
@@ -117,6 +117,8 @@ function latencyOf(result: StoredResult): Finding[] {
 }
 
 function trustOf(result: StoredResult): Finding {
+  if (!hasRate(result))
+    return { tone: 'plain', name: 'Not checked', text: 'The test gave no rate that the server could check.' };
   if (isTimedByServer(result))
     return {
       tone: 'plain',
@@ -135,10 +137,8 @@ function trustOf(result: StoredResult): Finding {
       name: 'Not checked',
       text: 'These figures are as the device reported them. The server did not check them.',
     };
-  const hasRate = (result.downloadBitsPerSecond ?? result.uploadBitsPerSecond) !== null;
-  const text = hasRate
-    ? 'The server moved no data for this address that fits these rates. They may be made up, or from another server, or someone else at that address tested at the same time.'
-    : 'The test gave no rate that the server could check.';
+  const text =
+    'The server moved no data for this address that fits these rates. They may be made up, or from another server, or someone else at that address tested at the same time.';
   return { tone: 'fair', name: 'Not confirmed', text };
 }
 

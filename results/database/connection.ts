@@ -27,6 +27,8 @@ export interface Connection {
   percentiles(column: string): RawBuilder<string | null>;
   /** Removes deleted rows from a file's log. Rejects if another process keeps it from that. */
   emptyLog(): Promise<void>;
+  /** As `emptyLog`, and removes what it can of the stray copies that a file keeps of rows which it has moved. */
+  scrub(): Promise<void>;
   /** At once, even if the database does not answer. */
   close(): void;
 }

@@ -71,6 +71,10 @@ export class PostgresConnection implements Connection {
     return Promise.resolve();
   }
 
+  scrub(): Promise<void> {
+    return this.emptyLog();
+  }
+
   close(): void {
     this.#isClosed = true;
     for (const backend of this.#backends) this.#discard(backend);
@@ -103,8 +107,7 @@ export class PostgresConnection implements Connection {
     try {
       return await pending.promise;
     } catch (error) {
-      if (Date.now() + 1 >= untilMs) throw new Error('no connection to it came free in time');
-      throw error;
+      throw Date.now() + 1 >= untilMs ? new Error('no connection to it came free in time') : error;
     } finally {
       clearTimeout(timer);
     }

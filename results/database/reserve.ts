@@ -2,13 +2,16 @@
 import { existsSync, renameSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { orNothing } from '../../runtime/errors.ts';
-import { RESERVE_BYTES } from '../limits.ts';
+import { RESERVE } from '../limits.ts';
 
 export class Reserve {
+  readonly bytes: number;
   readonly #path: string;
 
   constructor(databasePath: string) {
     this.#path = `${databasePath}-reserve`;
+    const { bsize, blocks } = statfsSync(dirname(databasePath));
+    this.bytes = Math.min(RESERVE.maxBytes, Math.floor(RESERVE.shareOfDisk * bsize * blocks) || Infinity);
   }
 
   /** Makes it if there is room to spare, and says whether it is there. */
@@ -16,10 +19,10 @@ export class Reserve {
     if (existsSync(this.#path)) return true;
     const { bavail, bsize, blocks } = statfsSync(dirname(this.#path));
     // Some file systems tell no size at all.
-    if (blocks > 0 && bavail * bsize < 2 * RESERVE_BYTES) return false;
+    if (blocks > 0 && bavail * bsize < 2 * this.bytes) return false;
     const partial = `${this.#path}.${process.pid}`;
     try {
-      writeFileSync(partial, Buffer.alloc(RESERVE_BYTES, 0xff), { mode: 0o600 });
+      writeFileSync(partial, Buffer.alloc(this.bytes, 0xff), { mode: 0o600 });
       renameSync(partial, this.#path);
       return true;
     } catch {

@@ -1,10 +1,10 @@
 /** A SQLite file, which other processes may use too. */
-import { closeSync, existsSync, openSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, existsSync, openSync, realpathSync, rmSync, statSync } from 'node:fs';
 import { sql, type Kysely, type RawBuilder } from 'kysely';
 import { causeOf, orNothing } from '../../runtime/errors.ts';
 import { SQLITE, sqliteCodeOf, SqliteFile, whenUnlocked } from '../../runtime/sqlite.ts';
 import { formatSize } from '../../runtime/values.ts';
-import { CONNECT_WITHIN_MS, EMPTY_LOG_WITHIN_MS, LOG_BYTES } from '../limits.ts';
+import { CONNECT_WITHIN_MS, EMPTY_LOG_WITHIN_MS, MAX_LOG_BYTES, MAX_REWRITTEN_BYTES } from '../limits.ts';
 import { checkDeadline, NoRoom, type Connection, type ConnectOptions, type Purpose, type Work } from './connection.ts';
 import { Reserve } from './reserve.ts';
 import type { Tables } from './tables.ts';
@@ -19,13 +19,13 @@ interface Opened {
   writer: SqliteFile<Tables>;
   /** With links followed, as SQLite names its log. */
   realPath: string;
-  identity: string;
+  identity: (bigint | undefined)[];
   reserve: Reserve;
 }
 
 /** Changes if the file or its log is removed or replaced, since an open file keeps its number. */
-const identityOf = (path: string): string =>
-  [path, `${path}-wal`].map((each) => orNothing(() => statSync(each, { bigint: true }).ino)).join();
+const identityOf = (path: string): Opened['identity'] =>
+  [path, `${path}-wal`].map((each) => orNothing(() => statSync(each, { bigint: true }).ino));
 
 function percentilesOf(values: number[]): string | null {
   if (values.length === 0) return null;
@@ -65,7 +65,7 @@ export class SqliteConnection implements Connection {
   async write<T>(purpose: Purpose, untilMs: number, work: Work<T>): Promise<T> {
     const opened = await this.#use();
     const { writer, reserve, realPath } = opened;
-    if (purpose === 'upkeep' && statSync(`${realPath}-wal`).size > LOG_BYTES.max) await this.emptyLog();
+    if (purpose === 'upkeep' && statSync(`${realPath}-wal`).size > MAX_LOG_BYTES) await this.emptyLog();
     const attempt = (): Promise<T> => {
       checkDeadline(untilMs);
       // Without its reserve the file takes only what fits in its free pages, and the room is left to the log.
@@ -104,6 +104,19 @@ export class SqliteConnection implements Connection {
     });
   }
 
+  async scrub(): Promise<void> {
+    const { writer, realPath, reserve } = await this.#use();
+    const rewrite = (): Promise<void> => {
+      // On a disk without room, the free pages are all that new results can get.
+      if (statSync(realPath).size <= MAX_REWRITTEN_BYTES && reserve.hold()) writer.handle.exec('vacuum');
+      return Promise.resolve();
+    };
+    await whenUnlocked(Date.now() + EMPTY_LOG_WITHIN_MS, () => writer.inTurn(rewrite)).catch((error: unknown) => {
+      if (sqliteCodeOf(error) !== SQLITE.full) throw error;
+    });
+    await this.emptyLog();
+  }
+
   /** From one moment's state, so unlike SQLite's own backup it does not start again at each write. */
   async copyTo(path: string): Promise<void> {
     (await this.#use()).reader.handle.prepare('vacuum into ?').run(path);
@@ -125,9 +138,13 @@ export class SqliteConnection implements Connection {
   }
 
   #checkIdentity({ writer, realPath, identity }: Opened): void {
-    if (identityOf(realPath) === identity) return;
+    const [file, log] = identityOf(realPath);
+    if (file === identity[0] && log === identity[1]) return;
     if (writer.handle.isOpen) {
+      // Into the old file, wherever that is now. Applied to a file that has taken its place, the log would ruin it.
+      orNothing(() => truncateLog(writer));
       this.close();
+      if (log === identity[1]) for (const ending of ['wal', 'shm']) rmSync(`${realPath}-${ending}`, { force: true });
       this.#options.onFileLost?.(FILE_LOST);
     }
     throw new Error(FILE_LOST);
@@ -139,17 +156,18 @@ export class SqliteConnection implements Connection {
     if (!existsSync(path)) closeSync(openSync(path, this.#options.mayCreate ? 'a' : 'r', 0o600));
     const realPath = realpathSync(path);
     const reserve = new Reserve(realPath);
-    const [writer, reader] = (this.#files = [
-      new SqliteFile<Tables>(realPath),
-      new SqliteFile<Tables>(realPath),
-    ] as const as [SqliteFile<Tables>, SqliteFile<Tables>]);
+    const open = (): SqliteFile<Tables> => this.#files[this.#files.push(new SqliteFile(realPath)) - 1]!;
+    const [writer, reader] = [open(), open()];
     const prepare = (): void => {
       const tables = writer.handle.prepare("select name from sqlite_schema where type = 'table'").all();
       if (tables.length > 0 && !tables.some(({ name }) => name === 'speedfleet_format'))
         throw new Error('the file is another database: name a new one');
       // A commit is on the disk before its id is given out, and what is deleted is overwritten.
       for (const setting of ['journal_mode = wal', 'synchronous = full', 'secure_delete = on']) writer.pragma(setting);
-      writer.pragma(`journal_size_limit = ${LOG_BYTES.kept}`);
+      writer.pragma(`journal_size_limit = ${MAX_LOG_BYTES}`);
+      // What the log holds must fit in the reserve when it is copied.
+      writer.pragma(`wal_autocheckpoint = ${Math.ceil(reserve.bytes / 4 / Number(writer.pragma('page_size')))}`);
+      writer.pragma('temp_store = memory');
       writer.pragma(`cache_size = -${CACHE_KIB}`);
       // The log exists from the first read on.
       for (const file of [writer, reader]) file.pragma('schema_version');

@@ -34,6 +34,7 @@ function rowReader(options: ImportOptions, isInUtc: boolean): (row: TableRow) =>
   const salt = saltFile === undefined ? undefined : readSalt(saltFile);
   const expiresAt = new Date(Date.now() + options.retentionDays * DAY_MS).toISOString();
   return ({ place, fields }) => {
+    if (!fields) return 'it has more or fewer cells than there are columns';
     const { id = '', uuid, timestamp = '', ip = '', ua = '' } = fields;
     const atMs = parseTime(timestamp, isInUtc ? undefined : timeZone);
     if (atMs === undefined) return `its timestamp ${quoted(timestamp)} is not like 2027-01-31 14:00:00`;

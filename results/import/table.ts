@@ -9,8 +9,8 @@ import { MIB } from '../../runtime/values.ts';
 export interface TableRow {
   /** For a complaint. */
   place: string;
-  /** By column. A NULL is empty. */
-  fields: Record<string, string>;
+  /** By column. A NULL is empty. Unset if it has another number of them than there are columns. */
+  fields: Record<string, string> | undefined;
 }
 
 export interface Table {
@@ -54,18 +54,22 @@ async function* csvRows(path: string, head: string): AsyncGenerator<TableRow> {
     skip_empty_lines: true,
     skip_records_with_empty_values: true,
     max_record_size: MAX_ROW_BYTES,
+    relax_column_count: true,
     info: true,
   });
   const records = pipeline(createReadStream(path), parser, () => {}) as AsyncIterable<{
     record: Record<string, string>;
-    info: { lines: number };
+    info: { lines: number; error?: Error };
   }>;
   for await (const { record, info } of records) {
     const fields = Object.entries(record).map(([name, text]) => [
       name,
       /^(NULL|\\N)$/.test(text.trim()) ? '' : text.trim(),
     ]);
-    yield { place: `line ${info.lines}`, fields: Object.fromEntries(fields) as TableRow['fields'] };
+    yield {
+      place: `line ${info.lines}`,
+      fields: info.error ? undefined : (Object.fromEntries(fields) as TableRow['fields']),
+    };
   }
 }
 

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { keptOf } from '../../results/addresses.ts';
 import { UncertainCommit } from '../../results/database/connection.ts';
 import { RESULTS } from '../../results/database/matching.ts';
-import { QUERY_WITHIN_MS } from '../../results/limits.ts';
-import { newId, NO_FIGURES, sharedOf, type Content, type StoredResult } from '../../results/result.ts';
+import { DEFAULT_IMPORT_NAME, QUERY_WITHIN_MS } from '../../results/limits.ts';
+import { hasRate, newId, NO_FIGURES, sharedOf, type Content, type StoredResult } from '../../results/result.ts';
 import { insertResults, type Store } from '../../results/store.ts';
 import { extendRetention } from '../../results/upkeep.ts';
 import { clientKey } from '../../runtime/client-key.ts';
@@ -65,7 +65,7 @@ export class Archive {
     this.#store = store;
     this.#options = options;
     this.#capacity = new Capacity(options.maxCount);
-    this.#traffic = new SharedTraffic(store);
+    this.#traffic = new SharedTraffic(store, options.location);
     this.#sweeper = new Sweeper({ store, options, capacity: this.#capacity, traffic: this.#traffic, tell });
     this.#webhook = options.webhook && new Webhook(store, { ...options, ...options.webhook }, tell);
   }
@@ -84,7 +84,8 @@ export class Archive {
       if (!confirmation && mayWait && samples.some(isUnused)) return 'early';
       if (confirmation) remember(this.#used, client, { ...used, ...confirmation });
       try {
-        return await this.#add({ ...content, confirmed: confirmation !== undefined }, submission.address, attempt);
+        const confirmed = confirmation === undefined ? false : hasRate(content) || undefined;
+        return await this.#add({ ...content, confirmed }, submission.address, attempt);
       } catch (error) {
         if (confirmation) remember(this.#used, client, used);
         throw error;
@@ -115,8 +116,10 @@ export class Archive {
   /** LibreSpeed's ids can be guessed, so they open no more than its own links did. */
   async findImported(importedId: string): Promise<SharedResult | undefined> {
     const all = await this.#use(() => this.#store.page([{ importedId }], { order: 'desc', limit: 100 }));
-    // Each LibreSpeed counted from 1, so of several only the one that this server replaces is meant.
-    const found = all.length === 1 ? all[0] : all.find(({ server }) => server === this.#options.server);
+    // Each LibreSpeed counted from 1, so another site's import has the same ids.
+    const [found] = [this.#options.server, DEFAULT_IMPORT_NAME].flatMap((name) =>
+      all.filter(({ server }) => server === name),
+    );
     return found && { ...sharedOf(found), id: importedId, reference: null };
   }
 
@@ -162,7 +165,7 @@ export class Archive {
   }
 
   #add(content: Content, address: string, { untilMs }: Attempt): Promise<Saving> {
-    return this.#capacity.admit(address, content.confirmed === true, async () => {
+    return this.#capacity.admit(address, content.confirmed !== false, async () => {
       const result = this.#resultOf(content, address);
       try {
         await this.#store.write(

@@ -1,7 +1,7 @@
 /** Stored results, as the main thread sees them. The database and the drawing are in two other processes. */
 import type { Registry } from 'prom-client';
 import type { Language } from '../../client/page/wording.ts';
-import { QUERY_WITHIN_MS } from '../../results/limits.ts';
+import { LONG_QUERY_WITHIN_MS, QUERY_WITHIN_MS } from '../../results/limits.ts';
 import type { SharedResult } from '../../wire/results.ts';
 import { clientKey } from '../../runtime/client-key.ts';
 import { causeOf } from '../../runtime/errors.ts';
@@ -36,8 +36,8 @@ import type { TimedTest } from './timing.ts';
 import { RecentTraffic } from './traffic/recent.ts';
 
 const CLOSE_WITHIN_MS = 1000;
-/** Opening counts every result. */
-const CHECK_WITHIN_MS = 60_000;
+/** Opening counts every result. It is longer than any query, so a process that is silent for so long hangs. */
+const CHECK_WITHIN_MS = LONG_QUERY_WITHIN_MS + 10_000;
 const ARCHIVE_HEAP_MIB = 128;
 
 /** What protocols need of results, on whichever thread they run. */
@@ -188,14 +188,13 @@ export class Results {
 
   /** A full disk may take a small write, so only a whole result shows that a failure is over. */
   async #check(): Promise<void> {
-    const [isThorough, startMs] = [this.#problem !== undefined, performance.now()];
-    try {
-      await this.#archive.call('check', CHECK_WITHIN_MS, isThorough);
-      if (isThorough) this.#note(undefined);
-    } catch (error) {
-      this.#note(error);
-      // It hangs, as on a disk that has gone away.
-      if (performance.now() - startMs > 0.99 * CHECK_WITHIN_MS) this.#archive.stop();
+    const isThorough = this.#problem !== undefined;
+    const failure = await this.#archive.call('check', CHECK_WITHIN_MS, isThorough).catch((error: unknown) => error);
+    if (failure !== undefined || isThorough) this.#note(failure);
+    // Calls to a process that hangs, as on a disk that has gone away, time out or find the queue full.
+    if (this.#archive.silentMs > LONG_QUERY_WITHIN_MS) {
+      this.#note(new Error('its process hangs, and is started again'));
+      this.#archive.stop();
     }
     if (!this.#isClosed) this.#nextCheck = setTimeout(() => void this.#check(), UPKEEP_MS.check).unref();
   }

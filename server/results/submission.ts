@@ -61,7 +61,8 @@ function detailsOf({ error, unfinished, ...data }: Parsed): Details {
 function readJson({ body, userAgent }: Submission): Content | string {
   const json = orNothing((): unknown => JSON.parse(new TextDecoder().decode(body)));
   if (json === undefined) return 'the body is not JSON';
-  const parsing = ((json as { error?: unknown } | null)?.error === undefined ? finished : failed).safeParse(json);
+  const hasFailed = typeof json === 'object' && json !== null && 'error' in json;
+  const parsing = (hasFailed ? failed : finished).safeParse(json);
   if (!parsing.success) return complaintOf(parsing.error);
   const data: Parsed = parsing.data;
   const { download, upload, latency, error } = data;

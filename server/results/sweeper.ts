@@ -44,16 +44,17 @@ export class Sweeper {
 
   /** Gives the cause of the first job that failed. */
   async #sweep(): Promise<string | undefined> {
-    const { store, capacity, traffic, tell } = this.#deps;
+    const { store, options, capacity, traffic, tell } = this.#deps;
     const problems: string[] = [];
     const attempt = (job: () => Promise<unknown>): Promise<unknown> =>
       job().catch((error: unknown) => problems.push(causeOf(error)));
     await attempt(() => store.migrate('searching'));
+    const hasIndexes = problems.length === 0;
     await attempt(() => this.#applyRetention());
     // A retention that has been raised comes first, or this would delete what it is to keep.
     const mayDelete = this.#retentionDueAtMs[0] !== 0;
     await attempt(async () => {
-      const count = mayDelete ? await deleteExpired(store) : 0;
+      const count = mayDelete ? await deleteExpired(store, options) : 0;
       if (count === 0) return;
       this.#log('info', { count }, 'deleted results that had expired');
       await store.connection.emptyLog();
@@ -64,7 +65,7 @@ export class Sweeper {
     });
     await attempt(() => traffic.forgetOld());
     await attempt(async () => {
-      const count = problems.length === 0 ? await addKeys(store) : 0;
+      const count = hasIndexes ? await addKeys(store) : 0;
       if (count > 0) this.#log('info', { count }, 'results of format 1 can now be searched');
     });
     return problems[0];

@@ -62,6 +62,7 @@ test('import', (t) =>
         const [database, file] = [await newDatabase(t), sqliteFile(t)];
         assert.equal((await importing(database, file)).stdout, 'Imported 3 results.\n');
         assert.equal((await importing(database, file)).stdout, 'Imported 0 results. 3 were there already.\n');
+        assert.match(await results(database, 'expire', '--server=LibreSpeed', '--days=365'), /Gave 3 results/);
         const server = await startStoring(t, { results_database: database });
         await waitFor('the sweep', () => server.metric('speedfleet_results_stored'));
         const stored = await exported(database);
@@ -105,6 +106,12 @@ test('import', (t) =>
     });
   }));
 
+test("an old link opens no other site's import", async (t) => {
+  const results_database = newFile(t);
+  await importing(results_database, sqliteFile(t), '--server=bergen');
+  assert.equal((await fetch(`${(await startStoring(t, { results_database })).url}/results/?id=1`)).status, 404);
+});
+
 test('disguised ids open with the salt', async (t) => {
   const [database, salt] = [newFile(t), fileWith(t, '<?php\n\n$OBFUSCATION_SALT=0xd1a2b3c4;\n')];
   await importing(database, sqliteFile(t), '--salt-file', salt);
@@ -127,10 +134,15 @@ test("a spreadsheet's CSV is read, a row that cannot be is named, and a wrong fi
     '3;2024-07-01T20:15Z;1.234,5;1;1',
     '4;2024-07-01T20:15Z;;;',
     ';;;;',
+    '  ',
+    '5;2024-07-01T20:15Z;1;1;1;1',
   ];
   const { code, stdout, stderr } = await importing(database, fileWith(t, rows.join('\r\n')), '--time-zone=UTC');
   assert.deepEqual([code, stdout], [1, 'Imported 1 result. 1 had no figure at all, and were left out.\n']);
-  assert.match(stderr, /line 3: its timestamp "01\/02\/2024 10:00"[^]*line 4: dl[^]*2 rows could not be read/);
+  assert.match(
+    stderr,
+    /line 3: its timestamp "01\/02\/2024 10:00"[^]*line 4: dl[^]*line 8: it has more or fewer cells[^]*3 rows could not be read/,
+  );
   assert.partialDeepStrictEqual(await exported(database), [
     { storedAt: '2024-07-01T18:15:00.000Z', downloadBitsPerSecond: 94_120_000, uploadBitsPerSecond: null },
   ]);

@@ -65,6 +65,20 @@ test('keeping and deleting', (t) =>
       await swept(await start('c', 60));
       await swept(await start('a', 7));
       assert.deepEqual(await references(results_database), ['b', 'c']);
+      await results(results_database, 'expire', '--reference=b', '--days=3650');
+      await swept(await start('b', 7));
+      assert.deepEqual(await references(results_database), ['b', 'c']);
+    });
+
+    await t.test('a server whose retention is raised keeps its earlier results', async (t) => {
+      const first = await startStoring(t, { results_database: await newDatabase(t), results_retention_days: 7 });
+      await store(first.url);
+      await first.drain(AbortSignal.abort());
+      await age(first.database, 30);
+      assert.equal(
+        await swept(await startStoring(t, { results_database: first.database, results_retention_days: 60 })),
+        1,
+      );
     });
 
     await t.test(

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DatabaseSync } from 'node:sqlite';
 import { test } from 'node:test';
-import { RESERVE_BYTES } from '../../results/limits.ts';
 import { databaseWith, resultAt, withStore } from '../support/databases.ts';
 import { countRows, execute, fillWithResults } from '../support/many-results.ts';
 import { scrapeMetric } from '../support/metrics.ts';
@@ -83,6 +82,29 @@ test('erased text is in none of its files, while a server has them open', async 
   assert.deepEqual(holding(), []);
 });
 
+test('of thousands that are erased among others, no text is left in a small file', async (t) => {
+  const database = newFile(t);
+  const resultOf = (id: number) =>
+    resultAt(id, id, { subscriber: `${id % 4 ? 'Kept' : 'Gone'}-${(id * 7919) % 20_011}`, server: id % 4 ? 'a' : 'b' });
+  await withStore(database, async (store) => {
+    for (let first = 0; first < 20_000; first += 1000)
+      await store.add(Array.from({ length: 1000 }, (_, at) => resultOf(first + at)));
+  });
+  assert.equal(await results(database, 'delete', '--server=b'), 'Deleted 5000 results.\n');
+  assert.equal(readFileSync(database, 'latin1').match(/gone-\d/gi), null);
+});
+
+test('a backup that is moved into the place of a file in use is not harmed, and the old file keeps its results', async (t) => {
+  const [backup, aside] = [await databaseWith(newFile(t), [resultAt(1, Date.now())]), newFile(t)];
+  const { url, database } = await startStoring(t);
+  for (let count = 0; count < 3; count++) await store(url);
+  renameSync(database, aside);
+  renameSync(backup, database);
+  await waitFor('a result to be stored', async () => (await post(url)).status === 201, 15_000, 200);
+  assert.deepEqual(await execute(database, 'select * from pragma_integrity_check'), [{ integrity_check: 'ok' }]);
+  assert.deepEqual([await countRows(database), await countRows(aside)], [2, 3]);
+});
+
 test('an erasure fails aloud while a reader keeps the text in the log', async (t) => {
   const database = await databaseWith(newFile(t), [resultAt(1, 0, { reference: 'secret' })]);
   const reader = new DatabaseSync(database);
@@ -109,9 +131,11 @@ test('a backup ends while results are being stored, is whole, and replaces no fi
   assert.match((await runCli(['results', 'backup', copy, '--database', database])).stderr, /exists already/);
 });
 
+const DISK_BYTES = 12 * 2 ** 20;
+
 test('on a full disk the database stays down until deleting has made room', async (t) => {
   const dir = tempDir(t);
-  const mounting = `mount -t tmpfs -o size=${3 * RESERVE_BYTES} none "${dir}" && exec "$@"`;
+  const mounting = `mount -t tmpfs -o size=${DISK_BYTES} none "${dir}" && exec "$@"`;
   const flags = ['--results-database', join(dir, 'results.db'), '--trusted-proxies=127.0.0.1'];
   const server = await spawnServe(t, flags, {
     wrapper: ['unshare', '--map-root-user', '--mount', 'sh', '-c', mounting, 'sh'],
@@ -137,8 +161,7 @@ test('on a full disk the database stays down until deleting has made room', asyn
 
   const fill = () =>
     assert.throws(
-      () =>
-        writeFileSync(`/proc/${server.child.pid}/root${dir}/filler`, Buffer.alloc(3 * RESERVE_BYTES), { flag: 'a' }),
+      () => writeFileSync(`/proc/${server.child.pid}/root${dir}/filler`, Buffer.alloc(DISK_BYTES), { flag: 'a' }),
       /ENOSPC/,
     );
   fill();

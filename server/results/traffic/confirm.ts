@@ -1,6 +1,6 @@
 /** Whether the rates that a client reports are what the server moved for it. Its latencies cannot be checked. */
 import { steps } from '../../../client/measure/statistics.ts';
-import type { Content } from '../../../results/result.ts';
+import { hasRate, type Content } from '../../../results/result.ts';
 import { DIRECTIONS, type Direction } from '../../transfer/labels.ts';
 import type { Sample } from '../../transfer/sampler.ts';
 import { CONFIRMATION } from '../limits.ts';
@@ -36,20 +36,32 @@ function fits(curve: TrafficCurve, bitsPerSecond: number, seconds: number | unde
   return Math.min(...rates) <= bitsPerSecond * tolerance && Math.max(...rates) >= bitsPerSecond / tolerance;
 }
 
-/** Gives nothing unless it has a rate, and every rate fits. What `used` covers has confirmed another result. */
+/**
+ * Gives nothing unless every rate fits. Of a test that failed before it had one, only its start can be confirmed. What
+ * `used` covers has confirmed another result.
+ */
 export function confirm(content: Content, samples: Sample[], used: Confirmation = {}): Confirmation | undefined {
-  const confirmation: Confirmation = {};
-  for (const direction of DIRECTIONS) {
-    const bitsPerSecond = content[`${direction}BitsPerSecond`];
-    if (bitsPerSecond === null) continue;
+  const latest = (direction: Direction, isFit: (curve: TrafficCurve) => boolean): number | undefined => {
     const unused = samples.filter(
       (sample) => sample.direction === direction && sample.fromMs >= (used[direction] ?? 0),
     );
     const curve = splitIntoTests(unused)
       .map((test) => new TrafficCurve(test))
-      .findLast((each) => fits(each, bitsPerSecond, content.details?.[direction]?.seconds));
-    if (!curve) return undefined;
-    confirmation[direction] = curve.fromMs + curve.spanMs;
+      .findLast(isFit);
+    return curve && curve.fromMs + curve.spanMs;
+  };
+  if (!hasRate(content)) {
+    const download = content.failure && latest('download', ({ bytes }) => bytes >= CONFIRMATION.least.bytes);
+    return download === undefined ? undefined : { download };
   }
-  return Object.keys(confirmation).length > 0 ? confirmation : undefined;
+  const confirmation: Confirmation = {};
+  for (const direction of DIRECTIONS) {
+    const bitsPerSecond = content[`${direction}BitsPerSecond`];
+    if (bitsPerSecond === null) continue;
+    confirmation[direction] = latest(direction, (curve) =>
+      fits(curve, bitsPerSecond, content.details?.[direction]?.seconds),
+    );
+    if (confirmation[direction] === undefined) return undefined;
+  }
+  return confirmation;
 }

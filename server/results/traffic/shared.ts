@@ -1,8 +1,8 @@
 /** Servers that share a database tell each other through it what they have moved, since a test may reach several. */
-import { createHash, randomBytes } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import type { Kysely } from 'kysely';
 import type { Tables } from '../../../results/database/tables.ts';
-import { BATCH_ROWS } from '../../../results/limits.ts';
+import { BATCH_ROWS, LONG_QUERY_WITHIN_MS } from '../../../results/limits.ts';
 import type { Store } from '../../../results/store.ts';
 import type { Direction } from '../../transfer/labels.ts';
 import type { Sample } from '../../transfer/sampler.ts';
@@ -10,18 +10,19 @@ import { PROCESS_GONE_AFTER_MS, TRAFFIC } from '../limits.ts';
 
 type Packed = [Direction, fromMs: number, toMs: number, bytes: number];
 
-/** 24 bits: enough to tell apart those who test at one time, and too few to give back an address. */
-const tagOf = (client: string): number => createHash('sha256').update(client).digest().readUIntBE(0, 3);
-
 export class SharedTraffic {
   readonly #store: Store;
   readonly #process = randomBytes(8).toString('hex');
 
-  constructor(store: Store) {
+  readonly #key: string;
+
+  /** The password in `location` is what replicas share and a copy of the database lacks. */
+  constructor(store: Store, location: string) {
     this.#store = store;
+    this.#key = /^\w+:\/\/[^:@/]*:([^@]*)@/.exec(location)?.[1] ?? '';
   }
 
-  /** Says that this server is running, and clears away what is too old to count. */
+  /** Says that this server is running. */
   async announce(db: Kysely<Tables>): Promise<void> {
     const seen = { seen_at_ms: Date.now() };
     const insert = db.insertInto('speedfleet_processes').values({ process: this.#process, ...seen });
@@ -30,10 +31,14 @@ export class SharedTraffic {
 
   async forgetOld(): Promise<void> {
     const oldMs = Date.now() - TRAFFIC.keptMs;
-    await this.#store.write('upkeep', async (db) => {
-      await db.deleteFrom('speedfleet_processes').where('seen_at_ms', '<', oldMs).execute();
-      await db.deleteFrom('speedfleet_traffic').where('at_ms', '<', oldMs).execute();
-    });
+    await this.#store.write(
+      'upkeep',
+      async (db) => {
+        await db.deleteFrom('speedfleet_processes').where('seen_at_ms', '<', oldMs).execute();
+        await db.deleteFrom('speedfleet_traffic').where('at_ms', '<', oldMs).execute();
+      },
+      Date.now() + LONG_QUERY_WITHIN_MS,
+    );
   }
 
   /** A lone server writes nothing. */
@@ -52,7 +57,7 @@ export class SharedTraffic {
     for (const { client, direction, fromMs, toMs, bytes } of samples)
       byClient.set(client, [...(byClient.get(client) ?? []), [direction, fromMs, toMs, bytes]]);
     const rows = [...byClient].map(([client, packed]) => ({
-      client: tagOf(client),
+      client: this.#tagOf(client),
       process: this.#process,
       at_ms: Date.now(),
       samples: JSON.stringify(packed),
@@ -71,7 +76,7 @@ export class SharedTraffic {
       db
         .selectFrom('speedfleet_traffic')
         .select('samples')
-        .where('client', '=', tagOf(client))
+        .where('client', '=', this.#tagOf(client))
         .where('process', '<>', this.#process)
         .where('at_ms', '>', Date.now() - TRAFFIC.keptMs)
         .orderBy('at_ms', 'desc')
@@ -80,5 +85,10 @@ export class SharedTraffic {
     );
     const packed = rows.flatMap(({ samples }) => JSON.parse(samples) as Packed[]);
     return packed.map(([direction, fromMs, toMs, bytes]) => ({ client, direction, fromMs, toMs, bytes }));
+  }
+
+  /** 24 bits are enough to tell apart those who test at one time. */
+  #tagOf(client: string): number {
+    return createHmac('sha256', this.#key).update(client).digest().readUIntBE(0, 3);
   }
 }

@@ -4,7 +4,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
-import { LOG_BYTES } from '../../../results/limits.ts';
+import { MAX_LOG_BYTES } from '../../../results/limits.ts';
 import { isPostgres } from '../../../results/location.ts';
 import { orNothing } from '../../../runtime/errors.ts';
 import { onBothDatabases } from '../../support/databases.ts';
@@ -61,7 +61,7 @@ test('two million results', (t) =>
     const checkLog = () => {
       if (isPostgres(database)) return;
       t.diagnostic(`the log peaked at ${(logBytes / 2 ** 20).toFixed(0)} MiB`);
-      assert.ok(logBytes < 4 * LOG_BYTES.max && statSync(`${database}-wal`).size < 4 * LOG_BYTES.kept);
+      assert.ok(logBytes < 2 * MAX_LOG_BYTES && statSync(`${database}-wal`).size < 16 * 2 ** 20);
       logBytes = 0;
     };
 

@@ -51,6 +51,15 @@ test('a few bytes, a test of another length and no rate at all confirm nothing',
   assert.equal(confirm({ ...claim(0), downloadBitsPerSecond: null }, samplesOf([100, 100])), undefined);
 });
 
+test('of a test that failed before it had a rate, its start is confirmed, once', () => {
+  const failed = { ...claim(0), downloadBitsPerSecond: null, failure: { reason: 'silent' } };
+  const confirmation = confirm(failed, samplesOf([1]));
+  assert.deepEqual(
+    [confirmation, confirm(failed, samplesOf([1]), confirmation), confirm(failed, [])],
+    [{ download: 1000 }, undefined, undefined],
+  );
+});
+
 test('a test that the server timed names a burst, a swing and an outage, and no steady line', () => {
   const warningsOf = (rates: number[]) => {
     const download = {
