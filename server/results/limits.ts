@@ -56,6 +56,8 @@ export const TRAFFIC = { keptMs: 300_000, maxSamples: 100_000, maxSamplesOfClien
 export const CONFIRMATION = {
   /** Either way. LibreSpeed adds 6% to its rates, and the two ends do not time the very same seconds. */
   tolerance: 1.15,
+  /** Each end counts a TLS record or a message only once it is whole, which shows on a slow line. */
+  slackBytes: 32 * KIB,
   /** Less than this says nothing of a rate. */
   least: { ms: 500, bytes: 32 * KIB },
   /** The time that a rate is compared over if the client names none, and at the least. */

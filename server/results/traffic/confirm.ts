@@ -1,6 +1,6 @@
 /** Whether the rates that a client reports are what the server moved for it. Its latencies cannot be checked. */
 import { steps } from '../../../client/measure/statistics.ts';
-import { hasRate, type Content } from '../../../results/result.ts';
+import { hasRate, type Content, type DirectionDetails } from '../../../results/result.ts';
 import { DIRECTIONS, type Direction } from '../../transfer/labels.ts';
 import type { Sample } from '../../transfer/sampler.ts';
 import { CONFIRMATION } from '../limits.ts';
@@ -23,17 +23,25 @@ function splitIntoTests(samples: Sample[]): Sample[][] {
 }
 
 /** A client leaves out its warm-up or a burst, so any stretch of the length that it names will do. */
-function fits(curve: TrafficCurve, bitsPerSecond: number, seconds: number | undefined): boolean {
-  const { tolerance, least, windowMs: window } = CONFIRMATION;
-  const { fromMs, spanMs } = curve;
-  if (spanMs < least.ms || curve.bytes < least.bytes) return false;
+function fits(
+  curve: TrafficCurve,
+  bitsPerSecond: number,
+  { seconds, longestStallMs = 0 }: DirectionDetails = {},
+): boolean {
+  const { tolerance, slackBytes, least, windowMs: window } = CONFIRMATION;
+  if (curve.spanMs < least.ms || curve.bytes < least.bytes) return false;
+  // In an outage at the start, the client's time runs before any request has arrived.
+  const [fromMs, spanMs] = [curve.fromMs - longestStallMs, curve.spanMs + longestStallMs];
   if (seconds !== undefined && 1000 * seconds > tolerance * spanMs + CONFIRMATION.gapMs) return false;
   const namedMs = seconds === undefined ? window.unnamed : 1000 * seconds;
   const windowMs = Math.min(spanMs, Math.max(namedMs, Math.min(window.min, spanMs / 2)));
   const rates = steps(fromMs, fromMs + spanMs - windowMs, WINDOWS).map((atMs) =>
     curve.bitsPerSecond(atMs, atMs + windowMs),
   );
-  return Math.min(...rates) <= bitsPerSecond * tolerance && Math.max(...rates) >= bitsPerSecond / tolerance;
+  const slack = (slackBytes * 8000) / windowMs;
+  return (
+    Math.min(...rates) - slack <= bitsPerSecond * tolerance && Math.max(...rates) + slack >= bitsPerSecond / tolerance
+  );
 }
 
 /**
@@ -58,9 +66,7 @@ export function confirm(content: Content, samples: Sample[], used: Confirmation 
   for (const direction of DIRECTIONS) {
     const bitsPerSecond = content[`${direction}BitsPerSecond`];
     if (bitsPerSecond === null) continue;
-    confirmation[direction] = latest(direction, (curve) =>
-      fits(curve, bitsPerSecond, content.details?.[direction]?.seconds),
-    );
+    confirmation[direction] = latest(direction, (curve) => fits(curve, bitsPerSecond, content.details?.[direction]));
     if (confirmation[direction] === undefined) return undefined;
   }
   return confirmation;

@@ -39,7 +39,7 @@ test("the true mean after any warm-up is confirmed on any line, and a rate beyon
       const confirmation = confirm(claim(mean(measured), measured.length), samples);
       assert.ok(confirmation);
       assert.equal(confirm(claim(mean(measured), measured.length), samples, confirmation), undefined);
-      assert.equal(confirm(claim(1.2 * Math.max(...rates), 0.001), samples), undefined);
+      assert.equal(confirm(claim(1.2 * Math.max(...rates) + 0.2, 0.001), samples), undefined);
       if (Math.min(...rates) > 0) assert.equal(confirm(claim(0.8 * Math.min(...rates)), samples), undefined);
     }),
   );
@@ -49,6 +49,15 @@ test('a few bytes, a test of another length and no rate at all confirm nothing',
   assert.equal(confirm(claim(8), [{ client: 'a', direction: 'download', fromMs: 0, toMs: 1, bytes: 1000 }]), undefined);
   assert.equal(confirm(claim(100, 10), samplesOf([100])), undefined);
   assert.equal(confirm({ ...claim(0), downloadBitsPerSecond: null }, samplesOf([100, 100])), undefined);
+});
+
+test('an outage before the first request arrived counts, if the client names it', () => {
+  const [samples, stalled] = [
+    samplesOf([100, 100, 100, 100, 100]),
+    { download: { seconds: 10, longestStallMs: 5000 } },
+  ];
+  assert.equal(confirm(claim(50, 10), samples), undefined);
+  assert.ok(confirm({ ...claim(50), details: stalled }, samples));
 });
 
 test('of a test that failed before it had a rate, its start is confirmed, once', () => {
