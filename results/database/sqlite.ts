@@ -27,9 +27,10 @@ interface Opened {
 const identityOf = (path: string): Opened['identity'] =>
   [path, `${path}-wal`].map((each) => orNothing(() => statSync(each, { bigint: true }).ino));
 
-function percentilesOf(values: number[]): string | null {
-  if (values.length === 0) return null;
-  const sorted = Float64Array.from(values).sort();
+/** Of a whole group at once: a call from SQLite for each row would take longer than all the rest of a report. */
+function percentilesOf(list: unknown): string | null {
+  if (typeof list !== 'string') return null;
+  const sorted = new Float64Array(JSON.parse(`[${list}]`) as number[]).sort();
   const at = (share: number): number => {
     const place = share * (sorted.length - 1);
     const [below = 0, above = below] = sorted.subarray(Math.floor(place));
@@ -91,7 +92,7 @@ export class SqliteConnection implements Connection {
   }
 
   percentiles(column: string): RawBuilder<string | null> {
-    return sql`percentiles(${sql.ref(column)})`;
+    return sql`percentiles(group_concat(${sql.ref(column)}))`;
   }
 
   async emptyLog(): Promise<void> {
@@ -177,11 +178,7 @@ export class SqliteConnection implements Connection {
       if (![SQLITE.full, SQLITE.ioError].includes(sqliteCodeOf(error)) || !reserve.release()) throw error;
       return whenUnlocked(untilMs, prepare);
     });
-    reader.handle.aggregate<never>('percentiles', {
-      start: () => [] as never,
-      step: (values: number[], value) => (value !== null && values.push(value as number), values as never),
-      result: percentilesOf,
-    });
+    reader.handle.function('percentiles', percentilesOf);
     return { reader, writer, realPath, reserve, identity: identityOf(realPath) };
   }
 }

@@ -46,11 +46,13 @@ export class Painter {
 
   static async load(branding: Branding): Promise<Painter> {
     await loadRenderer();
+    const icon = await readFile(new URL('../../../client/page/icon.svg', import.meta.url), 'utf8');
     return new Painter(branding, {
       typeface: await Typeface.load(),
       picture: await readTemplate('picture.svg'),
       frame: await readTemplate('frame.svg'),
-      icon: dataUrlOf('svg+xml', await readFile(new URL('../../../client/page/icon.svg', import.meta.url))),
+      // Once, and at its size: an SVG within an SVG takes longer than all the rest of a picture.
+      icon: dataUrlOf('png', render(icon, { fitTo: { mode: 'height', value: LOGO.height } }).png),
     });
   }
 
@@ -80,7 +82,9 @@ export class Painter {
     const captions = buildCaptions(shared, title, language, typeface);
     const lines = Object.entries(buildLines(captions, logo !== null, typeface));
     const paths = Object.fromEntries(lines.map(([name, { path }]) => [name, path]));
-    return render(picture({ ...colors, ...paths, tone: colors[captions.tone], logo: logo ?? '' })).png;
+    return render(picture({ ...colors, ...paths, tone: colors[captions.tone], logo: logo ?? '' }), {
+      background: colors.card,
+    }).png;
   }
 
   #drawLogo(url: string): DrawnLogo {
