@@ -1,5 +1,5 @@
 /** Quotas go by the UTC day. */
-const DAY_MS = 86_400_000;
+import { DAY_MS } from '../../runtime/time-zone.ts';
 
 export const dayOf = (nowMs: number): number => Math.floor(nowMs / DAY_MS);
 

@@ -2,11 +2,12 @@
  * Posts each result to the owner's URL, signed as Standard Webhooks has it. A result joins the queue in the transaction
  * that stores it, and leaves it only once the receiver has taken it, so it arrives at least once.
  */
-import { createHash, createHmac } from 'node:crypto';
+import { createHmac } from 'node:crypto';
 import { sql, type Kysely, type RawBuilder, type SqlBool } from 'kysely';
 import type { Tables } from '../../results/database/tables.ts';
 import type { Store } from '../../results/store.ts';
 import { causeOf } from '../../runtime/errors.ts';
+import { hashOf } from '../../runtime/hash.ts';
 import { backoffMs, pause } from '../../runtime/time.ts';
 import { resultPath } from '../../wire/results.ts';
 import type { ArchiveOptions, Tell, WebhookTarget } from './archive-setup.ts';
@@ -16,7 +17,7 @@ const QUEUE = 'speedfleet_webhooks';
 
 type Options = WebhookTarget & Pick<ArchiveOptions, 'server' | 'publicUrl'> & { maxBacklog?: number };
 
-const hashOf = (...texts: string[]): string => createHash('sha256').update(texts.join('\n')).digest('hex').slice(0, 16);
+const fingerprintOf = (...texts: string[]): string => hashOf(texts.join('\n')).slice(0, 16);
 
 /** Gives the cause if the receiver did not take it. No cause holds the URL, which may be a secret. */
 async function post({ url, secret }: WebhookTarget, id: string, body: string): Promise<string | undefined> {
@@ -58,7 +59,7 @@ export class Webhook {
     this.#store = store;
     this.#options = options;
     this.#tell = tell;
-    this.#hashes = { url_hash: hashOf(options.url), secret_hash: hashOf(options.server, options.secret) };
+    this.#hashes = { url_hash: fingerprintOf(options.url), secret_hash: fingerprintOf(options.server, options.secret) };
     this.#isOurs = sql`(url_hash = ${this.#hashes.url_hash} or secret_hash = ${this.#hashes.secret_hash})`;
   }
 
