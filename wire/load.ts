@@ -1,4 +1,4 @@
-/** How a server tells its load to a client. docs/protocol.md has the layout of a stamp. */
+/** How a server tells its load to a client. docs/protocol.md has the layout of a report. */
 
 export const BOTTLENECKS = ['saturated', 'throttled'] as const;
 export type Bottleneck = (typeof BOTTLENECKS)[number];
@@ -21,14 +21,14 @@ export function bottleneckBetween(
   );
 }
 
-export const STAMP_BYTES = 40;
+export const LOAD_REPORT_BYTES = 40;
 /** "SFL1". */
-const STAMP_MAGIC = 0x53464c31;
+const LOAD_REPORT_MAGIC = 0x53464c31;
 
-/** `blockBytes` is the distance from this stamp's start to the next one's. */
-export function writeStamp(stamp: Uint8Array, replica: string, mark: LoadMark, blockBytes: number): void {
-  const view = new DataView(stamp.buffer, stamp.byteOffset, STAMP_BYTES);
-  view.setUint32(0, STAMP_MAGIC);
+/** `blockBytes` is the distance from this report's start to the next one's. */
+export function writeLoadReport(report: Uint8Array, replica: string, mark: LoadMark, blockBytes: number): void {
+  const view = new DataView(report.buffer, report.byteOffset, LOAD_REPORT_BYTES);
+  view.setUint32(0, LOAD_REPORT_MAGIC);
   view.setUint32(4, blockBytes);
   view.setUint32(8, parseInt(replica.slice(0, 8), 16));
   view.setUint32(12, parseInt(replica.slice(8), 16));
@@ -37,22 +37,22 @@ export function writeStamp(stamp: Uint8Array, replica: string, mark: LoadMark, b
   view.setFloat64(32, mark.throttledMs);
 }
 
-/** Gives a function that takes a download's chunks and finds the stamps in them. Each stamp says where the next is. */
-export function stampReader(onLoad: (replica: string, mark: LoadMark) => void): (chunk: Uint8Array) => void {
-  const stamp = new Uint8Array(STAMP_BYTES);
-  const view = new DataView(stamp.buffer);
+/** Gives a function that takes a download's chunks and finds the reports in them. Each report says where the next is. */
+export function loadReportReader(onLoad: (replica: string, mark: LoadMark) => void): (chunk: Uint8Array) => void {
+  const report = new Uint8Array(LOAD_REPORT_BYTES);
+  const view = new DataView(report.buffer);
   let [skipBytes, heldBytes] = [0, 0];
   return (chunk) => {
     let at = skipBytes;
     while (at < chunk.length) {
-      const part = chunk.subarray(at, at + STAMP_BYTES - heldBytes);
-      stamp.set(part, heldBytes);
+      const part = chunk.subarray(at, at + LOAD_REPORT_BYTES - heldBytes);
+      report.set(part, heldBytes);
       at += part.length;
-      heldBytes = (heldBytes + part.length) % STAMP_BYTES;
+      heldBytes = (heldBytes + part.length) % LOAD_REPORT_BYTES;
       if (heldBytes > 0) break;
-      const isStamp = view.getUint32(0) === STAMP_MAGIC && view.getUint32(4) > STAMP_BYTES;
-      at += isStamp ? view.getUint32(4) - STAMP_BYTES : Infinity;
-      if (!isStamp) break;
+      const isReport = view.getUint32(0) === LOAD_REPORT_MAGIC && view.getUint32(4) > LOAD_REPORT_BYTES;
+      at += isReport ? view.getUint32(4) - LOAD_REPORT_BYTES : Infinity;
+      if (!isReport) break;
       onLoad(view.getBigUint64(8).toString(16).padStart(16, '0'), {
         watchedMs: view.getFloat64(16),
         saturatedMs: view.getFloat64(24),

@@ -1,7 +1,7 @@
 /** The page's routes as plain requests. Any answer but the expected one becomes a `SpeedTestError`. */
 import { causeOf } from '../../runtime/errors.ts';
 import type { Labels } from '../../wire/labels.ts';
-import { stampReader, type LoadMark } from '../../wire/load.ts';
+import { loadReportReader, type LoadMark } from '../../wire/load.ts';
 import { TOKEN_PARAMETER, type Info } from '../../wire/page-api.ts';
 import { ID_PATTERN } from '../../wire/results.ts';
 import { failedFor, SpeedTestError, type FailureReason } from '../measure/errors.ts';
@@ -100,11 +100,11 @@ export class Api {
     if (encoding === 'gzip' || encoding === 'deflate') listener.warn('compressed');
     else if (encoding !== 'identity') throw altered('compresses the download');
 
-    const readStamps = stampReader((replica, mark) => listener.onLoad(replica, mark));
+    const readReports = loadReportReader((replica, mark) => listener.onLoad(replica, mark));
     let received = 0;
     const reading = reply.read((chunk) => {
       if ((received += chunk.length) > bytes) throw altered('changed the size of the download');
-      readStamps(chunk);
+      readReports(chunk);
       listener.onBytes(chunk.length);
     });
     await this.#overNetwork(reading, signal, 'interrupted', 'ended a download midway');

@@ -1,5 +1,5 @@
 /** The method's transport over MMG, where each transfer and each ping is a connection of its own. */
-import { stampReader } from '../../../wire/load.ts';
+import { loadReportReader } from '../../../wire/load.ts';
 import { ALWAYS_ALLOWED_BYTES, DOWNLOADS, MAX_UPLOAD_BYTES } from '../../../wire/mmg.ts';
 import type { Kernel } from '../../../runtime/kernel.ts';
 import { failedFor } from '../../measure/errors.ts';
@@ -39,8 +39,8 @@ class SizeLimit {
   }
 }
 
-const readingStamps = (listener: Listener): ((chunk: Buffer) => void) =>
-  stampReader((replica, mark) => listener.onLoad(replica, mark));
+const readingReports = (listener: Listener): ((chunk: Buffer) => void) =>
+  loadReportReader((replica, mark) => listener.onLoad(replica, mark));
 
 export class MmgTransport implements Transport {
   readonly label: string;
@@ -68,10 +68,10 @@ export class MmgTransport implements Transport {
     const limit = this.#sizes.download;
     const allowedBytes = Math.min(wantedBytes, limit.mostBytes);
     const [command, bytes] = CHOICES.findLast(([, size]) => size <= allowedBytes) ?? SMALLEST_DOWNLOAD;
-    const readStamps = readingStamps(listener);
+    const readReports = readingReports(listener);
     const onPayload = (chunk: Buffer): void => {
       limit.noteTaken(bytes);
-      readStamps(chunk);
+      readReports(chunk);
       listener.onBytes(chunk.length);
     };
     await limit.watch(bytes, download({ ...this.#target, signal }, command, onPayload));
@@ -88,7 +88,7 @@ export class MmgTransport implements Transport {
     const target = { ...this.#target, signal };
     if (listener && performance.now() >= this.#pollAtMs) {
       this.#pollAtMs = performance.now() + LOAD_POLL_MS;
-      return download(target, SMALLEST_DOWNLOAD[0], readingStamps(listener));
+      return download(target, SMALLEST_DOWNLOAD[0], readingReports(listener));
     }
     const answer = await echo(target);
     if (!listener) this.#uploads.noteEcho(answer);

@@ -3,7 +3,7 @@ import { TOKEN_SPELLINGS } from '../../../wire/access-token.ts';
 import type { Refusal } from '../../admission/refusals.ts';
 import type { Transfer } from '../../transfer/meter.ts';
 import { sendPayload } from '../../transfer/send.ts';
-import { stamping } from '../../transfer/stamps.ts';
+import { withLoadReports } from '../../transfer/load-reports.ts';
 import { describeRefusal } from './admit.ts';
 import { answer, headersWith, timingOf, type Exchange, type Headers } from './exchange.ts';
 import { MAX_BODY_BYTES } from './limits.ts';
@@ -27,14 +27,14 @@ export interface Answering {
   status?: number;
   headers?: Headers;
   /** Whether the payload carries the server's load. */
-  stamped?: boolean;
+  reportsLoad?: boolean;
 }
 
 /** Gives the transfer, if there is a body. One that goes by time has no length, and so must close its connection. */
 export function sendBytes(
   exchange: Exchange,
   amount: { bytes: number } | { forMs: number },
-  { status = 200, headers, stamped }: Answering = {},
+  { status = 200, headers, reportsLoad }: Answering = {},
 ): Transfer | undefined {
   const { context, connection, party, wire } = exchange;
   const [totalBytes, forMs] = 'bytes' in amount ? [amount.bytes, undefined] : [Infinity, amount.forMs];
@@ -56,7 +56,7 @@ export function sendBytes(
     transfer.add(-pieces.drop());
     transfer.finish(outcome);
   };
-  sendPayload(stamped ? stamping(wire, pieces, context.load) : pieces, context.payload, transfer, {
+  sendPayload(reportsLoad ? withLoadReports(wire, pieces, context.load) : pieces, context.payload, transfer, {
     totalBytes,
     forMs,
     onSent() {
@@ -70,12 +70,12 @@ export function sendBytes(
   return transfer;
 }
 
-/** A download of as many bytes as the query's `bytes` says, with stamps of the server's load if it has `stamps=1`. */
+/** A download of as many bytes as the query's `bytes` says, with reports of the server's load if it has `stamps=1`. */
 export function sendAskedBytes(exchange: Exchange): void {
   const asked = exchange.query.get('bytes') ?? '';
   if (!/^\d+$/.test(asked)) reject(exchange, 'bad_request');
   else if (Number(asked) > MAX_BODY_BYTES) reject(exchange, 'too_large');
-  else sendBytes(exchange, { bytes: Number(asked) }, { stamped: exchange.query.get('stamps') === '1' });
+  else sendBytes(exchange, { bytes: Number(asked) }, { reportsLoad: exchange.query.get('stamps') === '1' });
 }
 
 export interface Receiving {

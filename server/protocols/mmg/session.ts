@@ -6,7 +6,7 @@ import type { Connection, Session } from '../../transfer/connection.ts';
 import type { Outcome } from '../../transfer/labels.ts';
 import type { Transfer } from '../../transfer/meter.ts';
 import { sendPayload, type Sink } from '../../transfer/send.ts';
-import { stamping } from '../../transfer/stamps.ts';
+import { withLoadReports } from '../../transfer/load-reports.ts';
 
 type State =
   | { kind: 'request'; parser: RequestParser }
@@ -76,11 +76,11 @@ export class MmgSession implements Session {
       return;
     }
     this.#state = { kind: 'download', transfer };
-    const stamped = stamping(socket, socket, load);
+    const reporting = withLoadReports(socket, socket, load);
     const inOneCall: Sink = {
       write(bytes, onWritten) {
         socket.cork();
-        stamped.write(bytes, onWritten);
+        reporting.write(bytes, onWritten);
         socket.uncork();
       },
     };
