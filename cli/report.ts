@@ -2,6 +2,7 @@
 import type { DirectionResult, Progress, Result } from '../client/index.ts';
 import type { IdleLatency } from '../client/measure/trace.ts';
 import { formatEndpoint } from '../runtime/address.ts';
+import { LOSS_DIRECTIONS, lossPercent, sampleOf, type Loss, type PhaseLoss } from '../wire/loss.ts';
 
 const BAR_WIDTH = 24;
 
@@ -48,7 +49,24 @@ function formatDirection(found: DirectionResult): string {
 const formatIdle = ({ idleMs, jitterMs }: IdleLatency): string =>
   `Latency   ${formatMs(idleMs).padEnd(13)}jitter ${formatMs(jitterMs)}`;
 
-export function formatResult({ server, latency, download, upload }: Result): string {
+/** Each direction with what so few packets prove. */
+const formatPhase = (phase: PhaseLoss): string =>
+  LOSS_DIRECTIONS.flatMap((direction) => {
+    const sample = sampleOf(phase, direction);
+    if (!sample) return [];
+    const [percent, low, high] = [sample.fraction, sample.low, sample.high].map(lossPercent);
+    const range = sample.lost === 0 ? `may be up to ${high}%` : `may be ${low} to ${high}%`;
+    return `${percent}% ${direction} (${sample.lost} of ${sample.packets}, ${range})`;
+  }).join(', ');
+
+function formatLoss(loss: Loss | undefined): string[] {
+  const phases = { idle: loss?.idle, downloading: loss?.download, uploading: loss?.upload };
+  return Object.entries(phases)
+    .flatMap(([name, phase]) => (phase ? `${name.padEnd(13)}${formatPhase(phase)}` : []))
+    .map((line, at) => `${(at === 0 ? 'Loss' : '').padEnd(10)}${line}`);
+}
+
+export function formatResult({ server, latency, download, upload, loss }: Result): string {
   const [name, address] = [
     server.name ? `${server.name}, ` : '',
     server.address === server.host ? '' : ` (${server.address})`,
@@ -58,12 +76,13 @@ export function formatResult({ server, latency, download, upload }: Result): str
     `${formatIdle(latency)}, grade ${latency.grade} under load`,
     `Download  ${formatDirection(download)}`,
     `Upload    ${formatDirection(upload)}`,
+    ...formatLoss(loss),
   ].join('\n');
 }
 
 /** Of a test that failed in its upload. */
-export const formatPartial = (latency: IdleLatency, download: DirectionResult): string =>
-  [formatIdle(latency), `Download  ${formatDirection(download)}`, 'Upload    failed'].join('\n');
+export const formatPartial = (latency: IdleLatency, download: DirectionResult, loss?: Loss): string =>
+  [formatIdle(latency), `Download  ${formatDirection(download)}`, 'Upload    failed', ...formatLoss(loss)].join('\n');
 
 function formatProgress(progress: Progress): string {
   if (progress.phase === 'latency') return `Latency   ${formatMs(progress.latencyMs)}`;

@@ -20,13 +20,23 @@ interface Flags extends NetworkFlags, Labels {
   share?: true;
   duration?: number;
   streams?: number;
+  lossProbes?: number;
+  stampPort?: number;
   token?: string;
   byteOrder?: ByteOrder;
 }
 
 async function run(server: string | undefined, flags: Flags, watchers: TestOptions): Promise<Result> {
-  const { directory, country, duration, streams, token, byteOrder } = flags;
-  const options = { ...networkOptionsOf(flags), durationSeconds: duration, streams, token, ...watchers };
+  const { directory, country, duration, streams, lossProbes, stampPort, token, byteOrder } = flags;
+  const options = {
+    ...networkOptionsOf(flags),
+    durationSeconds: duration,
+    streams,
+    lossProbes,
+    stampPort,
+    token,
+    ...watchers,
+  };
   if (directory !== undefined) {
     if (server !== undefined) throw new UsageError('give a server or --directory, not both');
     const { measureNearest } = await import('../client/node/nearest.ts');
@@ -76,7 +86,7 @@ async function reportFailure(server: string | undefined, flags: Flags, error: Sp
   const { share, problem } = partial?.latency ? await store(server, flags, error) : {};
   if (partial?.latency && partial.download) {
     const json = { ...partial, error: { reason, message: hideLogins(message, process.argv) }, share };
-    print(flags, json, withLink(formatPartial(partial.latency, partial.download), share));
+    print(flags, json, withLink(formatPartial(partial.latency, partial.download, partial.loss), share));
   } else if (share) console.error(`speedfleet: the failed test is stored at ${share.url}`);
   if (problem) console.error(`speedfleet: ${hideLogins(problem, process.argv)}`);
 }
@@ -114,7 +124,7 @@ const toStore = (flags: string, description: string, parse: Parser<string>): Opt
 export function defineTest(program: Command): void {
   const command = program
     .command('test')
-    .description('measure download, upload and latency against a server')
+    .description('measure download, upload, latency and loss against a server')
     .argument('[server]', "HOST[:PORT] for MMG, by default on port 49986, or the URL of a server's test page")
     .addOption(
       new Option('--directory <url>', "use this directory's server with the lowest latency").conflicts('byteOrder'),
@@ -135,6 +145,16 @@ export function defineTest(program: Command): void {
       '--streams <count>',
       'parallel connections; the default is as many as the path needs',
       parsedBy(integer(RANGES.streams)),
+    )
+    .option(
+      '--loss-probes <count>',
+      'probes of the idle line, where the server offers STAMP; the default is 200',
+      parsedBy(integer(RANGES.lossProbes)),
+    )
+    .option(
+      '--stamp-port <port>',
+      "the server's STAMP port, if not the one that it names",
+      parsedBy(integer(RANGES.stampPort)),
     )
     .option(
       '--timeout <seconds>',

@@ -1,5 +1,6 @@
 /** The library: what `import … from 'speedfleet'` gives. */
 export type { Entry } from '../wire/directory.ts';
+export type { Loss, PhaseLoss } from '../wire/loss.ts';
 export type { ByteOrder } from '../wire/mmg.ts';
 export { SpeedTestError, type FailureReason } from './measure/errors.ts';
 export type { DirectionResult, Measurement, PartialMeasurement } from './measure/estimate.ts';

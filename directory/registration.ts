@@ -5,6 +5,7 @@ import { z } from 'zod';
 import {
   LISTED_PROTOCOLS,
   MAX_URL_LENGTH,
+  TEST_PROTOCOLS,
   TTL_SECONDS,
   type ListedPorts,
   type RegistrationRequest,
@@ -42,7 +43,7 @@ const TTL_RULE = `must be a whole number from ${TTL_SECONDS.min} to ${TTL_SECOND
 
 const ports: z.ZodType<ListedPorts> = z
   .object(Object.fromEntries(LISTED_PROTOCOLS.map((protocol) => [protocol, portSchema.optional()])))
-  .refine((known) => Object.keys(known).length > 0, `must have one of: ${LISTED_PROTOCOLS.join(', ')}`);
+  .refine((known) => TEST_PROTOCOLS.some((name) => name in known), `must have one of: ${TEST_PROTOCOLS.join(', ')}`);
 
 /** The same fields, taken in any spelling and kept in one. */
 const registration = listingSchema.extend({

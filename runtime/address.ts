@@ -1,4 +1,5 @@
 import { isIPv4, isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
 
 export interface Endpoint {
   host: string;
@@ -25,4 +26,12 @@ export function splitEndpoint(text: string): { host: string; port: number | unde
 /** A dual-stack socket reports an IPv4 peer as `::ffff:a.b.c.d`. */
 export function unmapAddress(address: string): string {
   return address.startsWith('::ffff:') && isIPv4(address.slice(7)) ? address.slice(7) : address;
+}
+
+/** Those of the interfaces that are up, without IPv6's link-local ones. */
+export function hostAddresses(): string[] {
+  return Object.values(networkInterfaces())
+    .flatMap((each) => each ?? [])
+    .filter(({ address }) => !address.startsWith('fe80:'))
+    .map(({ address }) => address);
 }

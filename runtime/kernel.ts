@@ -1,4 +1,5 @@
 /** Socket options and TCP figures that Node does not offer, from Linux through the optional `koffi` package. */
+import type { Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { endianness } from 'node:os';
@@ -23,6 +24,9 @@ export interface TcpInfo {
 }
 
 const [SOL_SOCKET, IPPROTO_TCP, TCP_INFO, TCP_CONGESTION] = [1, 6, 11, 13];
+const SO_MEMINFO = { name: 55, bytes: 36, queuedAt: 0, dropsAt: 32 };
+/** IP_MTU_DISCOVER and its twin. `probe` never fragments, and ignores what ICMP has said of the path. */
+const MTU_DISCOVER = { IPv4: [0, 10], IPv6: [41, 23], want: 1, probe: 3 } as const;
 const TCP_CLOSE = 7;
 const [F_DUPFD_CLOEXEC, SOCK_CLOEXEC] = [1030, 0x80000];
 const SELF_TEST_TIMEOUT_MS = 2000;
@@ -46,6 +50,10 @@ export interface Kernel {
   duplicate(socket: Socket): number | undefined;
   /** The name of the socket's congestion control. */
   congestion(socket: Socket): string | undefined;
+  /** What waits to be read, and how many datagrams have found no room so far. */
+  udpQueue(socket: UdpSocket): { queuedBytes: number; drops: number } | undefined;
+  /** Without fragments, sending more than the interface takes fails with EMSGSIZE. Says whether the kernel agreed. */
+  allowFragments(socket: UdpSocket, isAllowed: boolean): boolean;
 }
 
 function parseTcpInfo(raw: Buffer, length: number): TcpInfo | undefined {
@@ -115,6 +123,17 @@ export async function loadKernel(
       setOption(socket, option, value) {
         word[0] = value;
         return set(descriptorOf(socket) ?? -1, ...OPTIONS[option], word, 4) === 0;
+      },
+      udpQueue(socket) {
+        word[0] = SO_MEMINFO.bytes;
+        const failed = get(descriptorOf(socket) ?? -1, SOL_SOCKET, SO_MEMINFO.name, raw, word) !== 0;
+        if (failed || word[0] < SO_MEMINFO.bytes) return undefined;
+        return { queuedBytes: raw.readUInt32LE(SO_MEMINFO.queuedAt), drops: raw.readUInt32LE(SO_MEMINFO.dropsAt) };
+      },
+      allowFragments(socket, isAllowed) {
+        word[0] = isAllowed ? MTU_DISCOVER.want : MTU_DISCOVER.probe;
+        const option = socket.address().family === 'IPv4' ? MTU_DISCOVER.IPv4 : MTU_DISCOVER.IPv6;
+        return set(descriptorOf(socket) ?? -1, ...option, word, 4) === 0;
       },
       congestion(socket) {
         word[0] = raw.length;

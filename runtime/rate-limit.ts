@@ -24,15 +24,15 @@ export class RateLimit {
     this.#nowMs = nowMs;
   }
 
-  /** Whole seconds until `key` may call. 0 means now. */
-  waitSeconds(key: string): number {
-    return Math.max(0, Math.ceil((1 - this.#callsLeft(key)) / this.#rate.perSecond));
+  /** Whole seconds until `key` may make a call that counts so many times. 0 means now. */
+  waitSeconds(key: string, count = 1): number {
+    return Math.max(0, Math.ceil((count - this.#callsLeft(key)) / this.#rate.perSecond));
   }
 
   /** As `waitSeconds`, and counts the call if it is allowed. */
-  take(key: string): number {
-    const waitSeconds = this.waitSeconds(key);
-    if (waitSeconds === 0) remember(this.#buckets, key, { calls: this.#callsLeft(key) - 1, atMs: this.#nowMs() });
+  take(key: string, count = 1): number {
+    const waitSeconds = this.waitSeconds(key, count);
+    if (waitSeconds === 0) remember(this.#buckets, key, { calls: this.#callsLeft(key) - count, atMs: this.#nowMs() });
     return waitSeconds;
   }
 

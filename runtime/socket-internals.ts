@@ -3,6 +3,7 @@
  * during a write, word of a close while the descriptor is still open, and accepted sockets that read into one shared
  * buffer (servers ignore `onread`). Each is checked, and has a public fallback.
  */
+import { Socket as UdpSocket } from 'node:dgram';
 import { Socket, type Server, type SocketConstructorOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { orNothing } from './errors.ts';
@@ -20,9 +21,14 @@ function handleOf(owner: Socket | Server): Handle | undefined {
   return (owner as { _handle?: Handle | null })._handle ?? undefined;
 }
 
+function udpHandleOf(socket: UdpSocket): Handle | undefined {
+  const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'state symbol');
+  return key && (Reflect.get(socket, key) as { handle?: Handle }).handle;
+}
+
 /** The descriptor of an open socket, where the platform has them. */
-export function descriptorOf(owner: Socket | Server): number | undefined {
-  const fd = handleOf(owner)?.fd;
+export function descriptorOf(owner: Socket | Server | UdpSocket): number | undefined {
+  const fd = (owner instanceof UdpSocket ? udpHandleOf(owner) : handleOf(owner))?.fd;
   return fd !== undefined && fd >= 0 ? fd : undefined;
 }
 

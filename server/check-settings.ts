@@ -28,7 +28,7 @@ export function checkSettings(settings: Settings, log: Log): void {
     throw new UsageError('tls_cert_file and tls_key_file go together: set both');
   }
   if (settings.quota_file !== null && !hasQuota(settings)) log.warn('quota_file is not used, because no quota is set');
-  const open = (['mmg', 'iperf3'] as const).filter((protocol) => settings[PORT_SETTINGS[protocol]] !== 'off');
+  const open = (['mmg', 'iperf3', 'stamp'] as const).filter((protocol) => settings[PORT_SETTINGS[protocol]] !== 'off');
   if (settings.access_public_keys.length > 0 && open.length > 0) {
     const remedy = open.map((protocol) => `${PORT_SETTINGS[protocol]}=off`).join(' and ');
     log.warn({ protocols: open }, `access tokens cannot protect these protocols: to close them, set ${remedy}`);

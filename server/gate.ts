@@ -1,6 +1,6 @@
 /** The way in for every TCP connection: accept, find the client, admit, and give it to a thread. */
 import { createServer, type Server, type Socket } from 'node:net';
-import type { ListedProtocol } from '../wire/directory.ts';
+import type { TestProtocol } from '../wire/directory.ts';
 import { unmapAddress } from '../runtime/address.ts';
 import { clientKey } from '../runtime/client-key.ts';
 import { causeOf } from '../runtime/errors.ts';
@@ -16,7 +16,7 @@ import type { Connection } from './transfer/connection.ts';
 import type { Service } from './transfer/service.ts';
 
 interface Port {
-  protocol: ListedProtocol;
+  protocol: TestProtocol;
   service: Service;
 }
 
@@ -38,7 +38,7 @@ export class Gate {
   }
 
   /** Starts to serve a protocol, and gives the port that was bound. `service` is for one that only this thread has. */
-  async listen(options: ListenOptions, protocol: ListedProtocol, service?: Service): Promise<number> {
+  async listen(options: ListenOptions, protocol: TestProtocol, service?: Service): Promise<number> {
     const { own, accept } = this.#deps;
     if (service) own.services.set(protocol, service);
     const served = { protocol, service: own.services.get(protocol)! };

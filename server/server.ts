@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { networkInterfaces } from 'node:os';
 import type { Registry } from 'prom-client';
 import type { ListedPorts } from '../wire/directory.ts';
+import { hostAddresses } from '../runtime/address.ts';
 import { startAdmin, type Admin } from '../runtime/admin.ts';
 import { causeOf } from '../runtime/errors.ts';
 import { loadKernel } from '../runtime/kernel.ts';
@@ -18,7 +18,7 @@ import { checkSettings } from './check-settings.ts';
 import { allocateSharedMemory, createContext, type ServerContext, type SharedSetup } from './context.ts';
 import { finishTests } from './drain.ts';
 import { Gate } from './gate.ts';
-import { startListeners } from './listeners.ts';
+import { startListeners, type Listeners } from './listeners.ts';
 import { registerCapacityMetrics, registerTransferMetrics } from './metrics.ts';
 import { createServices } from './protocols/services.ts';
 import type { QuotaSync } from './quota/sync.ts';
@@ -52,13 +52,6 @@ export interface RunningServer {
 export interface Surroundings {
   fastAcceptor?: Acceptor | undefined;
   machine?: Machine | undefined;
-}
-
-function hostAddresses(): string[] {
-  return Object.values(networkInterfaces())
-    .flatMap((each) => each ?? [])
-    .filter(({ address }) => !address.startsWith('fe80:'))
-    .map(({ address }) => address);
 }
 
 async function watchCertificate(
@@ -126,11 +119,12 @@ export async function startServer(
 
   const ports: Ports = {};
   let draining = false;
-  let [quotas, results, admin]: [QuotaSync?, Results?, Admin?] = [];
+  let [quotas, results, admin, listeners]: [QuotaSync?, Results?, Admin?, Listeners?] = [];
 
   /** Says how many connections it cut. */
   async function close(): Promise<number> {
     gate.stopAccepting();
+    listeners?.close();
     certificate?.close();
     const cut = await threads.close();
     await Promise.all([quotas?.close(), results?.close()]);
@@ -156,7 +150,8 @@ export async function startServer(
     }
     await createServices(context, own.services);
     if (certificate) own.useCertificate(certificate.current);
-    Object.assign(ports, await startListeners(gate, context, host));
+    listeners = await startListeners(gate, context, host, registry);
+    Object.assign(ports, listeners.ports);
     await threads.start(setup, certificate?.current);
     certificate?.watch((renewed) => threads.useCertificate(renewed));
     // A full server stays ready: leaving the Service would cut the tests that fill it.

@@ -4,8 +4,12 @@ import type { Entry, Listing, Location } from './directory-entry.ts';
 
 export type { Entry, Listing, Location };
 
+/** The protocols that measure a rate, all over TCP. A server needs one, and a directory tests each. */
+export const TEST_PROTOCOLS = ['mmg', 'http', 'iperf3'] as const;
+export type TestProtocol = (typeof TEST_PROTOCOLS)[number];
+
 /** The protocols that an entry may have a port for. */
-export const LISTED_PROTOCOLS = ['mmg', 'http', 'iperf3'] as const;
+export const LISTED_PROTOCOLS = [...TEST_PROTOCOLS, 'stamp'] as const;
 export type ListedProtocol = (typeof LISTED_PROTOCOLS)[number];
 export type ListedPorts = Partial<Record<ListedProtocol, number>>;
 

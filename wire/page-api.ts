@@ -7,7 +7,7 @@ export const TOKEN_PARAMETER = 'access_token';
 export interface Info {
   client: string;
   name: string | null;
-  ports: { mmg?: number | undefined; http?: number | undefined; iperf3?: number | undefined };
+  ports: Partial<Record<'mmg' | 'http' | 'iperf3' | 'stamp', number | undefined>>;
   byteOrder: string;
   /** Whether `/api/download` and `/api/upload` take WebSockets. Older releases leave it out. */
   webSockets?: boolean;

@@ -1,4 +1,5 @@
 /** Stored results, as the server, the page and the command see them. docs/results.md describes the routes. */
+import type { Loss } from './loss.ts';
 
 export const ID_PATTERN = '[0-9a-f]{24}';
 
@@ -23,6 +24,7 @@ export interface SharedResult extends Figures {
   source: Source;
   reference: string | null;
   warnings: string[];
+  loss?: Loss;
   /** Whether the server moved payload that fits the rates. Unset if it never looked. */
   confirmed?: boolean;
   /** Set if the test did not finish. `direction` is the one that it ended, if one had begun. */

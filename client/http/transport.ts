@@ -4,7 +4,7 @@ import { sleep } from '../clock.ts';
 import { scoped } from '../../runtime/scope.ts';
 import { FIRST_STREAMS, MAX_STREAMS } from '../measure/transport.ts';
 import type { Confirmation, Direction, Limits, Listener, Transport } from '../measure/transport.ts';
-import type { WarningCode } from '../measure/warnings.ts';
+import type { DirectionWarning } from '../measure/warnings.ts';
 import { Api } from './api.ts';
 import { openAndClose, transferOverChannel } from './channels.ts';
 import { MAX_REQUEST_BYTES, Posts } from './posts.ts';
@@ -95,7 +95,7 @@ export class HttpTransport implements Transport {
     const prefersRequest = this.#uploadsAre === 'cheaper-as-requests' && this.#requests < FIRST_STREAMS;
     if (!prefersRequest && (await this.#tryChannel('upload', listener, signal))) return undefined;
     // What a proxy does to requests is no matter where WebSockets pass.
-    const warn = (code: WarningCode): void =>
+    const warn = (code: DirectionWarning): void =>
       this.#hasChannels ? void (this.#uploadsAre = 'hindered-as-requests') : listener.warn(code);
     return this.#counted(this.#posts.upload(bytes, { ...listener, warn }, signal));
   }

@@ -9,7 +9,7 @@ import { fillOf, isAtStreamLimit, LEAST_GAIN, leavesGaps, type Fill } from './st
 import type { Throughput } from './throughput.ts';
 import { lengthOf, type DirectionTrace } from './trace.ts';
 import { MAX_STREAMS } from './transport.ts';
-import type { WarningCode } from './warnings.ts';
+import type { DirectionWarning } from './warnings.ts';
 
 /** Of the rate. A steady line's fast intervals are within this of its mean, and TCP's dips go twice as far below. */
 const STEADY = 0.07;
@@ -46,8 +46,8 @@ export function isStillRising(trace: DirectionTrace, found: Throughput): boolean
   return fill === 'unknown' || (fill === 'not-full' && !isAtStreamLimit(trace));
 }
 
-function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean): WarningCode[] {
-  const causes: WarningCode[] = serverBottlenecks(trace);
+function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean): DirectionWarning[] {
+  const causes: DirectionWarning[] = serverBottlenecks(trace);
   const isBusy = trace.busyMs > BUSY_SHARE * trace.elapsedMs;
   const isTooFast = found.bitsPerSecond > (trace.trustedBitsPerSecond ?? Infinity) && !hadQueue(trace, ...found.window);
   if (isBusy || (isTooFast && causes.length === 0)) causes.push('device-busy');
@@ -56,15 +56,15 @@ function causesOf(trace: DirectionTrace, found: Throughput, isSettled: boolean):
 }
 
 /** Who to blame, if more streams might have given more and there could be none. */
-function streamLimitOf(trace: DirectionTrace, found: Throughput): WarningCode | undefined {
+function streamLimitOf(trace: DirectionTrace, found: Throughput): DirectionWarning | undefined {
   if (!isAtStreamLimit(trace) || leavesGaps(trace) || fillWithin(trace, found) !== 'not-full') return undefined;
   const { most, warning } = trace.limits.streams;
   return trace.fixedStreams === undefined && trace.streams.length >= most ? warning : 'few-streams';
 }
 
-export function warningsOf(trace: DirectionTrace, found: Throughput): WarningCode[] {
+export function warningsOf(trace: DirectionTrace, found: Throughput): DirectionWarning[] {
   const isStalled = stallsOf(trace).length > 0;
-  const events: WarningCode[] = isStalled ? ['stalled'] : found.burst ? ['burst'] : [];
+  const events: DirectionWarning[] = isStalled ? ['stalled'] : found.burst ? ['burst'] : [];
   const [doubt, limit] = [
     isStillRising(trace, found) ? 'unsettled' : unsteadinessOf(trace, found),
     streamLimitOf(trace, found),

@@ -1,9 +1,11 @@
 /** From a trace to its figures. Pure: a saved trace gives what the test gave. */
+import type { Loss } from '../../wire/loss.ts';
 import { totalBytes } from './byte-timeline.ts';
 import { isStillRising, warningsOf } from './diagnosis.ts';
 import { SpeedTestError } from './errors.ts';
 import { gradeOf, type Grade } from './grade.ts';
 import { latencyBetween } from './loaded-latency.ts';
+import { lossOf } from './loss.ts';
 import { silencesOf } from './stalls.ts';
 import { greatest, rounded } from './statistics.ts';
 import { streamCount } from './streams-wanted.ts';
@@ -11,7 +13,7 @@ import { throughputOf } from './throughput.ts';
 import { timelineOf, type TimelinePoint } from './timeline.ts';
 import { lengthOf, type DirectionTrace, type IdleLatency, type Trace } from './trace.ts';
 import type { Direction } from './transport.ts';
-import { WARNINGS, type Warning, type WarningCode } from './warnings.ts';
+import { WARNINGS, type DirectionWarning, type Warning, type WarningCode } from './warnings.ts';
 
 export interface DirectionResult {
   /** The mean after the warm-up and any burst, stalls included. */
@@ -37,7 +39,7 @@ export interface DirectionResult {
   longestStallMs: number;
   streams: number;
   /** The reasons to doubt this direction's figures. */
-  warnings: WarningCode[];
+  warnings: DirectionWarning[];
   timeline: TimelinePoint[];
 }
 
@@ -48,6 +50,8 @@ export interface Measurement {
   upload: DirectionResult;
   /** `loadedMs` is of the worse direction, and `grade` of what that adds. */
   latency: IdleLatency & { loadedMs: number; grade: Grade };
+  /** Absent where the server or the path gives no way to count it. */
+  loss?: Loss;
   /** Reasons to doubt the figures. */
   warnings: Warning[];
 }
@@ -56,6 +60,7 @@ export interface Measurement {
 export interface PartialMeasurement {
   latency?: IdleLatency;
   download?: DirectionResult;
+  loss?: Loss;
   /** The direction in which it failed. That has no figure, but its course shows what happened. */
   unfinished?: { direction: Direction; timeline: TimelinePoint[] };
   warnings: Warning[];
@@ -83,10 +88,17 @@ export function estimateDirection(trace: DirectionTrace): DirectionResult {
   };
 }
 
-const describe = (codes: WarningCode[] = []): Warning[] =>
-  [...new Set(codes)].map((code) => ({ code, message: WARNINGS[code] }));
+/** The loss, and the warnings of the whole test, from those of its directions. */
+function lossAndWarningsOf(trace: Trace, ofDirections: WarningCode[] = []): Pick<Measurement, 'loss' | 'warnings'> {
+  const loss = lossOf(trace);
+  const codes = new Set(ofDirections);
+  // Where the test failed too, it is not UDP that is to blame.
+  if (trace.loss?.isBlocked && !trace.failure) codes.add('no-udp');
+  return { ...(loss && { loss }), warnings: [...codes].map((code) => ({ code, message: WARNINGS[code] })) };
+}
 
-export function estimatePartial({ idle, download: trace, upload, failure }: Trace): PartialMeasurement {
+export function estimatePartial(whole: Trace): PartialMeasurement {
+  const { idle, download: trace, upload, failure } = whole;
   const failed = failure?.direction && { download: trace, upload }[failure.direction];
   const download = trace && failure?.direction !== 'download' ? estimateDirection(trace) : undefined;
   return {
@@ -94,7 +106,7 @@ export function estimatePartial({ idle, download: trace, upload, failure }: Trac
     ...(download && { download }),
     ...(failed &&
       failed.elapsedMs > 0 && { unfinished: { direction: failed.direction, timeline: timelineOf(failed) } }),
-    warnings: describe(download?.warnings),
+    ...lossAndWarningsOf(whole, download?.warnings),
   };
 }
 
@@ -112,6 +124,6 @@ export function estimate(trace: Trace): Measurement {
     download,
     upload,
     latency: { idleMs: idle.idleMs, loadedMs, jitterMs: idle.jitterMs, grade: gradeOf(loadedMs - idle.idleMs) },
-    warnings: describe([...download.warnings, ...upload.warnings]),
+    ...lossAndWarningsOf(trace, [...download.warnings, ...upload.warnings]),
   };
 }

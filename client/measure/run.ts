@@ -2,14 +2,15 @@
 import { failedFor, SpeedTestError } from './errors.ts';
 import { estimate, estimatePartial, type Measurement, type PartialMeasurement } from './estimate.ts';
 import { calmDown, measureIdle } from './idle-latency.ts';
+import { gapUnderLoadMs, probeIdleLine, type IdleLossOptions } from './loss.ts';
 import { PAUSE_MS, PauseDetector } from './pause-detector.ts';
 import { record } from './recorder.ts';
 import { DEFAULT_TIMEOUT_MS, within, type Session } from './session.ts';
 import { sum } from './statistics.ts';
-import { lengthOf, type DirectionTrace, type IdleLatency, type IdleTrace, type Trace } from './trace.ts';
-import { DIRECTIONS, type Device, type Direction, type Transport } from './transport.ts';
+import { lengthOf, type DirectionTrace, type IdleLatency, type Trace } from './trace.ts';
+import { DIRECTIONS, type Device, type Direction, type LossMeter, type Transport } from './transport.ts';
 
-export interface RunOptions {
+export interface RunOptions extends IdleLossOptions {
   /** Of each direction. Unset means for as long as the line needs. */
   durationMs?: number | undefined;
   /** Unset means as many as the path needs. */
@@ -18,6 +19,8 @@ export interface RunOptions {
   signal?: AbortSignal | undefined;
   /** Runs first, within the timeout: whatever must be asked of the server before it is measured. */
   greet?: ((signal: AbortSignal) => Promise<unknown>) | undefined;
+  /** Asked after the greeting. Without a meter, no loss is measured. */
+  openLossMeter?: (() => Promise<LossMeter | undefined>) | undefined;
   /** If one of these throws, the test ends and rejects with that error. */
   onStep?(step: Direction, soFar: PartialMeasurement): void;
   onLatency?(medianMs: number): void;
@@ -31,11 +34,6 @@ function openSession(transport: Transport, device: Device, options: RunOptions):
   return { transport, device, clock: new PauseDetector(device), timeoutMs, signal };
 }
 
-async function runFirstSteps(session: Session, options: RunOptions): Promise<IdleTrace> {
-  await within(session, session.timeoutMs, 'greeting', async (signal) => options.greet?.(signal));
-  return measureIdle(session, (medianMs) => options.onLatency?.(medianMs));
-}
-
 /** A server drops the connections of a client that stops for long, and a device that wakes has lost its own. */
 function causeOf(error: unknown, { clock, signal, timeoutMs }: Session): unknown {
   if (signal?.aborted) return signal.reason;
@@ -46,14 +44,21 @@ function causeOf(error: unknown, { clock, signal, timeoutMs }: Session): unknown
   return new SpeedTestError('paused', `the test was paused for ${seconds} s, and lost its connections. Test again`);
 }
 
-/** Rejects with a `SpeedTestError` rather than give a number that it cannot stand behind, or with the signal's reason. */
-export async function runTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<Measurement> {
-  const session = openSession(transport, device, options);
+/** The clock must be asked meanwhile, or it would take this wait for a pause. */
+const finishLoss = (session: Session, meter: LossMeter): Promise<Trace['loss']> =>
+  within(session, Infinity, 'loss test', (signal) => meter.finish(signal));
+
+/** A failure of the test is in the trace. It rejects only with the signal's reason, or with a callback's error. */
+async function recordTest(session: Session, directions: readonly Direction[], options: RunOptions): Promise<Trace> {
+  const { transport, device } = session;
   const [trace, startMs]: [Trace, number] = [{ format: 1 }, session.clock.nowMs()];
-  let direction: Direction | undefined;
+  let [direction, meter]: [Direction?, LossMeter?] = [];
   try {
-    const idle = (trace.idle = await runFirstSteps(session, options));
-    for (direction of DIRECTIONS) {
+    await within(session, session.timeoutMs, 'greeting', async (signal) => options.greet?.(signal));
+    const idle = (trace.idle = await measureIdle(session, (medianMs) => options.onLatency?.(medianMs)));
+    meter = await options.openLossMeter?.();
+    if (meter) await probeIdleLine(session, meter, options);
+    for (direction of directions) {
       const soFar = estimatePartial(trace);
       options.onStep?.(direction, soFar);
       if (soFar.download) await calmDown(session, idle, soFar.download.loadedLatencyMs);
@@ -75,23 +80,42 @@ export async function runTest(transport: Transport, device: Device, options: Run
         serverLoad: [],
         warnings: [],
       });
-      await record(session, part, () => options.onProgress?.(part));
+      await record(session, part, () => {
+        meter?.pace(part.direction, gapUnderLoadMs(part, meter));
+        options.onProgress?.(part);
+      });
+      meter?.pause();
     }
+    if (meter) trace.loss = await finishLoss(session, meter);
+    options.signal?.throwIfAborted();
   } catch (error) {
     const cause = causeOf(error, session);
     const { reason, message } = failedFor(cause) ? cause : new SpeedTestError('stopped', 'the test was stopped');
     trace.failure = { reason, message, direction };
     if (options.signal?.aborted || !failedFor(cause)) throw cause;
+    if (meter) trace.loss = await finishLoss(session, meter);
   } finally {
+    meter?.close();
     options.onTrace?.(trace);
   }
-  return estimate(trace);
+  return trace;
 }
 
+/** Rejects with a `SpeedTestError` rather than give a number that it cannot stand behind, or with the signal's reason. */
+export async function runTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<Measurement> {
+  return estimate(await recordTest(openSession(transport, device, options), DIRECTIONS, options));
+}
+
+export type IdleMeasurement = Pick<Measurement, 'loss' | 'warnings'> & { latency: IdleLatency };
+
 /** The start of a test, which moves no payload. */
-export function runLatencyTest(transport: Transport, device: Device, options: RunOptions = {}): Promise<IdleLatency> {
-  const session = openSession(transport, device, options);
-  return runFirstSteps(session, options).catch((error: unknown) => {
-    throw causeOf(error, session);
-  });
+export async function runLatencyTest(
+  transport: Transport,
+  device: Device,
+  options: RunOptions = {},
+): Promise<IdleMeasurement> {
+  const trace = await recordTest(openSession(transport, device, options), [], options);
+  const found = estimatePartial(trace);
+  if (trace.failure) throw new SpeedTestError(trace.failure.reason, trace.failure.message, found);
+  return { ...found, latency: found.latency! };
 }

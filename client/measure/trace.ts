@@ -1,8 +1,9 @@
 /** What a test recorded, as plain data that survives JSON. Users keep these: docs/reference/trace.md has the format. */
 import type { LoadMark } from '../../wire/load.ts';
+import type { LossCounts, LossMethod, LossPhase } from '../../wire/loss.ts';
 import type { FailureReason } from './errors.ts';
 import type { Direction, Limits, Mark } from './transport.ts';
-import type { WarningCode } from './warnings.ts';
+import type { DirectionWarning } from './warnings.ts';
 
 export type Span = [fromMs: number, toMs: number];
 export const lengthOf = ([fromMs, toMs]: Span): number => toMs - fromMs;
@@ -52,7 +53,13 @@ export interface DirectionTrace {
   /** The first and the last load of each replica that carried payload. */
   serverLoad: [replica: string, first: LoadMark, last: LoadMark][];
   /** What the transport warned of. */
-  warnings: WarningCode[];
+  warnings: DirectionWarning[];
+}
+
+export interface LossTrace extends Partial<Record<LossPhase, LossCounts | undefined>> {
+  method: LossMethod;
+  /** The server offers UDP, but none was answered, or none from some time on. */
+  isBlocked?: boolean | undefined;
 }
 
 export interface Trace {
@@ -60,6 +67,7 @@ export interface Trace {
   idle?: IdleTrace | undefined;
   download?: DirectionTrace | undefined;
   upload?: DirectionTrace | undefined;
+  loss?: LossTrace | undefined;
   /** Why the test ended early. The direction that it names has no figures. */
   failure?: { reason: FailureReason; message: string; direction?: Direction | undefined } | undefined;
 }

@@ -1,6 +1,8 @@
 /** All that the method needs from the world: a way to reach a server, and the device that it runs on. */
 import type { LoadMark } from '../../wire/load.ts';
-import type { WarningCode } from './warnings.ts';
+import type { LossPhase } from '../../wire/loss.ts';
+import type { LossTrace } from './trace.ts';
+import type { DirectionWarning } from './warnings.ts';
 
 export const DIRECTIONS = ['download', 'upload'] as const;
 export type Direction = (typeof DIRECTIONS)[number];
@@ -18,7 +20,7 @@ export interface Listener {
   onBytes(count: number): void;
   /** The load of a replica that carries payload. Not every release tells. */
   onLoad(replica: string, mark: LoadMark): void;
-  warn(code: WarningCode): void;
+  warn(code: DirectionWarning): void;
 }
 
 /** The server's word that it has a whole upload. */
@@ -32,7 +34,7 @@ export interface Confirmation {
 
 export interface Limits {
   /** The most streams that are of use, and the warning for a path that needs more. */
-  streams: { most: number; warning: WarningCode };
+  streams: { most: number; warning: DirectionWarning };
   /** What a stream carries before it must open a new connection, which starts slowly. Unset means no limit. */
   connectionBytes?: number;
   /** So many of the first streams may be on one connection. */
@@ -59,6 +61,18 @@ export interface Transport {
   ping(signal: AbortSignal, listener?: Listener): Promise<number>;
   /** The same on a new connection, where a ping would wait behind one that is not answered. */
   freshPing?(signal: AbortSignal): Promise<number>;
+}
+
+/** Sends small packets beside a test, and counts those that are lost. */
+export interface LossMeter {
+  /** What one probe puts on the link, each way. */
+  probeBytes: number;
+  /** From now on a probe goes this often, and counts to `phase`. */
+  pace(phase: LossPhase, gapMs: number): void;
+  pause(): void;
+  /** Waits, within a limit of its own, until the last probe's fate is known. It never rejects. */
+  finish(signal: AbortSignal): Promise<LossTrace | undefined>;
+  close(): void;
 }
 
 export interface Device {

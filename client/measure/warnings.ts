@@ -17,9 +17,13 @@ export const WARNINGS = {
   buffered: 'A proxy holds each upload before passing it on, so upload may read low.',
   compressed: 'A proxy compresses the download. The data is random and does not shrink, but the work may slow it.',
   'size-limited': 'A proxy rejects large uploads. The test used small ones, so upload may read low.',
+  'no-udp': 'Probes over UDP went unanswered, so loss is missing from the result. A firewall may block their port.',
 };
 
 export type WarningCode = keyof typeof WARNINGS;
+
+/** Those that doubt a rate. */
+export type DirectionWarning = Exclude<WarningCode, 'no-udp'>;
 
 export interface Warning {
   code: WarningCode;

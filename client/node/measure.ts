@@ -4,13 +4,13 @@ import { loadKernel } from '../../runtime/kernel.ts';
 import { HttpTransport } from '../http/transport.ts';
 import type { Measurement } from '../measure/estimate.ts';
 import { liveRateOf } from '../progress.ts';
-import { runLatencyTest, runTest, type RunOptions } from '../measure/run.ts';
-import type { IdleLatency } from '../measure/trace.ts';
-import type { Transport } from '../measure/transport.ts';
+import { runLatencyTest, runTest, type IdleMeasurement, type RunOptions } from '../measure/run.ts';
+import type { LossMeter, Transport } from '../measure/transport.ts';
 import { createDevice } from './device.ts';
 import { findTarget, verify } from './mmg/target.ts';
 import { MmgTransport } from './mmg/transport.ts';
-import { checkOptions, type MeasureOptions, type TestOptions, type UrlOptions } from './options.ts';
+import { checkOptions, RANGES, type MeasureOptions, type TestOptions, type UrlOptions } from './options.ts';
+import type { Reflector } from './stamp/sender.ts';
 
 export interface Result extends Measurement {
   /** `address` is what `host` resolved to, or `host` again behind a proxy. `name` is there if a directory gave one. */
@@ -20,7 +20,7 @@ export interface Result extends Measurement {
 }
 
 export type Reached = Pick<Result, 'server' | 'protocol'>;
-export type LatencyResult = Reached & { latency: IdleLatency };
+export type LatencyResult = Reached & IdleMeasurement;
 
 /** What is done with a server once it is reached. */
 type Method<Figures> = (transport: Transport, options: RunOptions) => Promise<Figures>;
@@ -28,16 +28,32 @@ type Method<Figures> = (transport: Transport, options: RunOptions) => Promise<Fi
 const inMs = (seconds: number | undefined): number | undefined => seconds && seconds * 1000;
 
 function runOptionsOf(options: TestOptions): RunOptions {
-  const { durationSeconds, timeoutSeconds, streams, signal, onProgress, onTrace } = options;
+  const { durationSeconds, timeoutSeconds, streams, lossProbes, signal, onProgress, onTrace } = options;
   return {
     durationMs: inMs(durationSeconds),
     timeoutMs: inMs(timeoutSeconds),
     streams,
+    lossProbes,
     signal,
     onLatency: (latencyMs) => onProgress?.({ phase: 'latency', latencyMs }),
     onProgress: (soFar) => onProgress?.({ phase: soFar.direction, ...liveRateOf(soFar) }),
     onTrace,
   };
+}
+
+/** `offered` is the port that the server named. Behind an HTTP proxy there is no `address`, and UDP would take another path. */
+export function reflectorAt(
+  address: string | undefined,
+  offered: unknown,
+  options: TestOptions,
+): Reflector | undefined {
+  const { source, stampPort: port = offered } = options;
+  const isPort = Number.isInteger(port) && Number(port) >= RANGES.port.min && Number(port) <= RANGES.port.max;
+  return address !== undefined && isPort ? { host: address, port: Number(port), source } : undefined;
+}
+
+async function openLossMeter(reflector: Reflector | undefined): Promise<LossMeter | undefined> {
+  return reflector && (await import('./stamp/loss-meter.ts')).StampLossMeter.open(reflector);
 }
 
 async function wholeTest(transport: Transport, options: RunOptions): Promise<Omit<Result, keyof Reached>> {
@@ -46,8 +62,11 @@ async function wholeTest(transport: Transport, options: RunOptions): Promise<Omi
 
 async function overMmg<Figures>(options: MeasureOptions, method: Method<Figures>): Promise<Reached & Figures> {
   const target = await findTarget(options);
-  await verify(target);
-  const figures = await method(new MmgTransport(target, await loadKernel()), runOptionsOf(options));
+  const reflector = reflectorAt(target.host, await verify(target), options);
+  const figures = await method(new MmgTransport(target, await loadKernel()), {
+    ...runOptionsOf(options),
+    openLossMeter: () => openLossMeter(reflector),
+  });
   return { server: { host: options.host, port: target.port, address: target.host }, protocol: 'mmg', ...figures };
 }
 
@@ -56,7 +75,14 @@ async function overHttp<Figures>(options: UrlOptions, method: Method<Figures>): 
   const { withSite } = await import('./site.ts');
   return withSite(options.url, options, async ({ url, token, address, web }) => {
     const transport = new HttpTransport(web, options.token ?? token);
-    const figures = await method(transport, { ...runOptionsOf(options), greet: (signal) => transport.greet(signal) });
+    let reflector: Reflector | undefined;
+    const figures = await method(transport, {
+      ...runOptionsOf(options),
+      async greet(signal) {
+        reflector = reflectorAt(address, (await transport.greet(signal)).ports.stamp, options);
+      },
+      openLossMeter: () => openLossMeter(reflector),
+    });
     const { host, port, tls } = endpointOf(url);
     return { server: { host, port, address: address ?? host, url }, protocol: tls ? 'https' : 'http', ...figures };
   });
@@ -77,5 +103,5 @@ export function measure(options: MeasureOptions | UrlOptions): Promise<Result> {
 }
 
 export function measureLatency(options: MeasureOptions | UrlOptions): Promise<LatencyResult> {
-  return reach(options, async (transport, run) => ({ latency: await runLatencyTest(transport, createDevice(), run) }));
+  return reach(options, (transport, run) => runLatencyTest(transport, createDevice(), run));
 }

@@ -29,6 +29,10 @@ export interface TestOptions extends NetworkOptions {
   durationSeconds?: number | undefined;
   /** Parallel connections. Unset means 4, and more if the path needs them. */
   streams?: number | undefined;
+  /** Probes of the idle line, where the server offers STAMP. Default 200, which takes 2 s. 2,000 take 5 s. */
+  lossProbes?: number | undefined;
+  /** The server's STAMP port, where it is reached on another than it names, as through a forwarded port. */
+  stampPort?: number | undefined;
   /** The server's `byte_order`, for MMG. Default `big`. */
   byteOrder?: ByteOrder | undefined;
   /** An access token, for a URL whose server asks for one. */
@@ -59,11 +63,13 @@ export const RANGES = {
   // A server may end a connection after three minutes.
   durationSeconds: { min: 0.1, max: 120 },
   streams: { min: 1, max: 64 },
+  stampPort: { min: 1, max: 65535 },
+  lossProbes: { min: 10, max: 20_000 },
   timeoutSeconds: { min: 0.1, max: 120 },
 };
 
 export function checkOptions(options: Partial<MeasureOptions>): void {
-  for (const name of ['port', 'durationSeconds', 'streams', 'timeoutSeconds'] as const) {
+  for (const name of ['port', 'stampPort', 'durationSeconds', 'streams', 'lossProbes', 'timeoutSeconds'] as const) {
     const [value, { min, max }, whole] = [options[name], RANGES[name], !name.endsWith('Seconds')];
     if (value === undefined || (value >= min && value <= max && (!whole || Number.isInteger(value)))) continue;
     throw new UsageError(`${name} must be a ${whole ? 'whole ' : ''}number from ${min} to ${max}, not ${value}`);

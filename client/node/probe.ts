@@ -1,5 +1,5 @@
 /** The smallest real test of each protocol, for whoever must know that a server works before it is listed. */
-import { LISTED_PROTOCOLS, type ListedProtocol, type Listing } from '../../wire/directory.ts';
+import { TEST_PROTOCOLS, type TestProtocol, type Listing } from '../../wire/directory.ts';
 import type { ByteOrder } from '../../wire/mmg.ts';
 import { failedFor } from '../measure/errors.ts';
 import { findTarget, verify } from './mmg/target.ts';
@@ -23,7 +23,7 @@ async function probeMmg(target: Target): Promise<Findings> {
   }
 }
 
-const PROBES: Record<ListedProtocol, (target: Target, tls: boolean) => Promise<Findings | void>> = {
+const PROBES: Record<TestProtocol, (target: Target, tls: boolean) => Promise<Findings | void>> = {
   mmg: probeMmg,
   http: probeHttp,
   iperf3: probeIperf3,
@@ -36,7 +36,7 @@ export async function probe(
   signal?: AbortSignal,
 ): Promise<Findings> {
   const findings: Findings = {};
-  for (const protocol of LISTED_PROTOCOLS) {
+  for (const protocol of TEST_PROTOCOLS) {
     const port = ports[protocol];
     if (port === undefined) continue;
     const target = await findTarget({ host: address, port, timeoutSeconds: PROBE_TIMEOUT_S, signal });

@@ -1,6 +1,7 @@
 /** Figures from a trace that was saved. It may come from anybody, so nothing in it is believed. */
 import { z } from 'zod';
 import { UsageError } from '../../runtime/errors.ts';
+import { LOSS_METHODS } from '../../wire/loss.ts';
 import { FAILURE_REASONS } from '../measure/errors.ts';
 import { estimate as estimateChecked, type Measurement } from '../measure/estimate.ts';
 import { MAX_REPLICAS } from '../measure/server-load.ts';
@@ -16,7 +17,7 @@ const MAX_MS = 1e10;
 const ms = z.number().min(0).max(MAX_MS);
 const amount = z.number().min(0).max(Number.MAX_SAFE_INTEGER);
 const list = <T extends z.ZodType>(item: T): z.ZodArray<T> => z.array(item).max(MAX_ITEMS);
-const warning = z.enum(Object.keys(WARNINGS) as WarningCode[]);
+const warning = z.enum(Object.keys(WARNINGS) as WarningCode[]).exclude(['no-udp']);
 const load = z.object({ watchedMs: z.number(), saturatedMs: z.number(), throttledMs: z.number() });
 const idle = z.object({ idleMs: ms, jitterMs: ms, spreadMs: ms });
 
@@ -53,12 +54,26 @@ const direction = z.object({
   warnings: list(warning),
 });
 
+const count = amount.int();
+const lossCounts = z
+  .object({ sent: count, lostUp: count.optional(), lostDown: count.optional() })
+  .refine(({ sent, lostUp = 0, lostDown = 0 }) => lostUp + lostDown <= sent, 'more was lost than sent')
+  .optional();
+const loss = z.object({
+  method: z.enum(LOSS_METHODS),
+  isBlocked: z.boolean().optional(),
+  idle: lossCounts,
+  download: lossCounts,
+  upload: lossCounts,
+});
+
 const traceSchema = z
   .object({
     format: z.literal(1, 'this release reads format 1'),
     idle: idle.optional(),
     download: direction.optional(),
     upload: direction.optional(),
+    loss: loss.optional(),
     failure: z
       .object({ reason: z.enum(FAILURE_REASONS), message: z.string(), direction: z.enum(DIRECTIONS).optional() })
       .optional(),

@@ -2,7 +2,7 @@
 import { isTimedByServer, type SharedResult } from '../../wire/results.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import type { Direction } from '../measure/transport.ts';
-import { WARNINGS, type WarningCode } from '../measure/warnings.ts';
+import { WARNINGS, type DirectionWarning, type WarningCode } from '../measure/warnings.ts';
 import { adviceFor, TONES, type Tone } from './advice.ts';
 import { de } from './languages/de.ts';
 import { en, type Words } from './languages/en.ts';
@@ -24,7 +24,7 @@ export interface Verdict {
 type Figure = number | null | undefined;
 
 const UNKNOWN = '–';
-const FLAGS: Record<WarningCode, keyof Words> = {
+const FLAGS: Record<DirectionWarning, keyof Words> = {
   varying: 'flag.varying',
   burst: 'flag.burst',
   stalled: 'flag.stalled',

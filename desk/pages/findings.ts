@@ -33,6 +33,7 @@ const KINDS: Record<WarningCode, [name: string, isOfLine: boolean]> = {
   buffered: ['Proxy', false],
   compressed: ['Proxy', false],
   'size-limited': ['Proxy', false],
+  'no-udp': ['No UDP', false],
 };
 
 const CAUSES: Partial<Record<FailureReason, string>> = {

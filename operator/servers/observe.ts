@@ -48,11 +48,12 @@ export function reachOf({ service, pods }: Observed): Reach {
             .map(({ status }) => status?.hostIP)
             .sort()
         : clusterIPs;
-  const tcpPorts = ports.filter(({ protocol }) => protocol === 'TCP');
+  // iperf3's UDP has the number of its TCP.
+  const named = ports.filter(({ name, protocol }) => protocol === 'TCP' || name === 'stamp');
   return {
     addresses: [...new Set(addresses.filter((address): address is string => Boolean(address)))],
     ports: Object.fromEntries(
-      tcpPorts.map(({ name = '', port, nodePort = port }) => [name, type === 'NodePort' ? nodePort : port]),
+      named.map(({ name = '', port, nodePort = port }) => [name, type === 'NodePort' ? nodePort : port]),
     ),
   };
 }

@@ -101,13 +101,19 @@ export class Admission {
    * for a part of a test that another replica owns.
    */
   enter(address: string, options?: { joinsTest: boolean }): Client | Refusal {
-    if (this.#denied.has(address)) return 'denied_networks';
-    if (!this.#allowed.isEmpty && !this.#allowed.has(address)) return 'allowed_networks';
+    const forbidden = this.checkAddress(address);
+    if (forbidden) return forbidden;
     const key = clientKey(address);
     const enter = (nowMs: number): Refusal | undefined => this.#enter(key, options?.joinsTest === true, nowMs);
     let refusal = this.state.locked(enter);
     if (refusal === 'max_sockets_per_client' && this.idle.makeRoom(key)) refusal = this.state.locked(enter);
     return refusal ?? { key };
+  }
+
+  /** What the lists of networks say, for a protocol that holds no slot. */
+  checkAddress(address: string): Refusal | undefined {
+    if (this.#denied.has(address)) return 'denied_networks';
+    return this.#allowed.isEmpty || this.#allowed.has(address) ? undefined : 'allowed_networks';
   }
 
   /** Whether a client may start something more, as a further request on a connection that it holds. */

@@ -2,6 +2,7 @@
 import { PUBLIC_KEY_PATTERN } from '../../wire/access-token.ts';
 import { HOST_PATTERN, MAX_NAME_LENGTH, NAME_PATTERN, TTL_SECONDS } from '../../wire/directory.ts';
 import { ALWAYS_ALLOWED_BYTES, MAX_UPLOAD_BYTES, MMG_PORT, type ByteOrder } from '../../wire/mmg.ts';
+import { STAMP_PORT } from '../../wire/stamp.ts';
 import { networks } from '../../runtime/networks.ts';
 import * as value from '../../runtime/values.ts';
 import { parseAdvertisedPorts } from './advertised-ports.ts';
@@ -90,6 +91,7 @@ export const SETTINGS = {
   port: setting(listener, MMG_PORT, 'TCP port of the MMG protocol; 0 picks a free one'),
   http_port: setting(listener, 8080, 'port of the test page, ndt7 and the other HTTP clients'),
   iperf3_port: setting(listener, 5201, 'port of iperf3'),
+  stamp_port: setting(listener, 'off', `UDP port of STAMP, for packet loss; the standard's is ${STAMP_PORT}`),
   admin_port: setting(listener, 9986, 'port of /healthz, /readyz and /metrics; keep it off the internet'),
   local_ip_address: setting(value.bindAddress, 'all', 'address that every port listens on'),
   byte_order: setting<ByteOrder>(value.oneOf('big', 'little'), 'big', 'byte order of the MMG length', HARMLESS),

@@ -1,7 +1,7 @@
 /** One thread's connections, from their arrival to their end. The main thread has one of these, and so has each worker. */
 import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import type { ListedProtocol } from '../../wire/directory.ts';
+import type { TestProtocol } from '../../wire/directory.ts';
 import { orNothing } from '../../runtime/errors.ts';
 import { adoptWithSharedReads, closeWatcher, type SharedReads } from '../../runtime/socket-internals.ts';
 import type { Client } from '../admission/admission.ts';
@@ -17,7 +17,7 @@ import type { Service } from '../transfer/service.ts';
 /** An admitted connection on its way to another thread, with its slot and its place there. */
 export interface Handover {
   fd: number;
-  protocol: ListedProtocol;
+  protocol: TestProtocol;
   address: string;
   client: Client | undefined;
   place: Place;
@@ -31,7 +31,7 @@ function ignoreError(): void {}
 
 export class PayloadThread {
   readonly reads: Pick<SharedReads, 'buffer' | 'onBytes'>;
-  readonly services = new Map<ListedProtocol, Service>();
+  readonly services = new Map<TestProtocol, Service>();
   readonly #context: ServerContext;
   readonly #deps: ConnectionDeps;
   // One function each for all sockets, since closures for each would add to the cost of every connection.
@@ -62,7 +62,7 @@ export class PayloadThread {
     return connection;
   }
 
-  serve(connection: Connection, protocol: ListedProtocol, early?: Buffer): void {
+  serve(connection: Connection, protocol: TestProtocol, early?: Buffer): void {
     const session = this.services.get(protocol)?.open(connection);
     connection.session = session;
     if (early?.length) session?.onBytes?.(early);

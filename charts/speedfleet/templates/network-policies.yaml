@@ -24,7 +24,7 @@ spec:
   policyTypes: [Ingress]
   ingress:
     {{- if eq $component "server" }}
-    - ports: [{ port: mmg }, { port: http }, { port: iperf3 }, { port: iperf3-udp, protocol: UDP }]
+    - ports: [{ port: mmg }, { port: http }, { port: iperf3 }, { port: iperf3-udp, protocol: UDP }, { port: stamp, protocol: UDP }]
     - ports: [{ port: peer }]
       from: [{ podSelector: { matchLabels: {{ toJson $servers }} } }]
     {{- else if hasKey $sites $component }}

@@ -1,4 +1,5 @@
 import { MMG_PORT } from '../../../wire/mmg.ts';
+import { readOffer } from '../../../wire/mmg-offer.ts';
 import { formatEndpoint } from '../../../runtime/address.ts';
 import { UsageError } from '../../../runtime/errors.ts';
 import { chooseAddress } from '../dial.ts';
@@ -23,8 +24,10 @@ export async function findTarget(options: MeasureOptions): Promise<Target & { ti
   return { ...named, byteOrder, host: await chooseAddress(named) };
 }
 
-/** Proves with an echo and a 1 KiB download that a server of our protocol answers. */
-export async function verify(target: Target): Promise<void> {
+/** Proves with an echo and a 1 KiB download that a server of our protocol answers. Gives its STAMP port, if it offers one. */
+export async function verify(target: Target): Promise<number | undefined> {
   await echo(target);
-  await download(target, '1??');
+  const chunks: Buffer[] = [];
+  await download(target, '1??', (chunk) => chunks.push(Buffer.from(chunk)));
+  return readOffer(Buffer.concat(chunks));
 }

@@ -98,4 +98,6 @@ export const de: Words = {
     'Ein Proxy komprimiert den Download. Die Daten sind zufällig und schrumpfen nicht, aber der Aufwand kann bremsen.',
   'size-limited':
     'Ein Proxy lehnt große Uploads ab. Der Test hat kleine verwendet; der Upload-Wert kann zu niedrig sein.',
+  'no-udp':
+    'UDP-Testpakete blieben unbeantwortet, daher fehlt der Paketverlust im Ergebnis. Vielleicht sperrt eine Firewall ihren Port.',
 };

@@ -96,4 +96,6 @@ export const es: Words = {
     'Un proxy comprime la descarga. Los datos son aleatorios y no se reducen, pero el trabajo puede frenarla.',
   'size-limited':
     'Un proxy rechaza las subidas grandes. El test usó subidas pequeñas, así que la subida puede salir baja.',
+  'no-udp':
+    'Los paquetes de prueba UDP no tuvieron respuesta, así que falta la pérdida en el resultado. Puede que un cortafuegos bloquee su puerto.',
 };

@@ -102,4 +102,6 @@ export const fr: Words = {
     'Un proxy compresse la réception. Les données sont aléatoires et ne rétrécissent pas, mais ce travail peut la ralentir.',
   'size-limited':
     'Un proxy refuse les gros envois. Le test en a utilisé de petits : le débit d’envoi peut être sous-estimé.',
+  'no-udp':
+    'Les paquets de test UDP sont restés sans réponse : la perte manque dans le résultat. Un pare-feu bloque peut-être leur port.',
 };

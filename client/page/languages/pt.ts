@@ -96,4 +96,6 @@ export const pt: Words = {
     'Um proxy comprime o download. Os dados são aleatórios e não encolhem, mas o trabalho pode torná-lo mais lento.',
   'size-limited':
     'Um proxy rejeita uploads grandes. O teste usou uploads pequenos, por isso o upload pode parecer baixo.',
+  'no-udp':
+    'Os pacotes de teste UDP ficaram sem resposta, por isso falta a perda no resultado. Um firewall pode estar bloqueando a porta.',
 };

@@ -14,7 +14,7 @@ import { buildChild, buildLabels, HASH_ANNOTATION, hashOf, selectorLabels } from
 import { buildPeerVariables } from './peers.ts';
 import { buildResultMounts, buildResultVariables, buildResultVolumes } from './results.ts';
 import { resourcesOf } from './resources.ts';
-import { buildServerFlags, hasUdp, POD_PORTS, TLS_FOLDER, tlsSecretOf } from './server-flags.ts';
+import { buildServerFlags, hasUdp, POD_PORTS, stampOf, TLS_FOLDER, tlsSecretOf } from './server-flags.ts';
 import { imageSpans, SPANS_ANNOTATION } from './spanning.ts';
 import { drainTimeoutS, healthCheckLagS, stopDelayS } from './timing.ts';
 
@@ -47,6 +47,7 @@ function buildContainer(server: SpeedTestServer, defaults: PodDefaults): V1Conta
         protocol: 'TCP',
       })),
       ...(hasUdp(spec) ? [{ name: 'iperf3-udp', containerPort: POD_PORTS.iperf3, protocol: 'UDP' }] : []),
+      ...(stampOf(spec) ? [{ name: 'stamp', containerPort: POD_PORTS.stamp, protocol: 'UDP' }] : []),
     ],
     volumeMounts: joined(
       [

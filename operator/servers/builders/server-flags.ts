@@ -4,10 +4,12 @@ import { isReachedOnlyByName, type ProtocolName, type Spec } from '../schema/spe
 import { drainTimeoutS } from './timing.ts';
 
 /** Pods always listen here. The Service maps the resource's ports, so any port works, 80 too. */
-export const POD_PORTS: Record<ProtocolName | 'admin' | 'peer', number> = {
+export const POD_PORTS: Record<ProtocolName | 'stamp' | 'admin' | 'peer', number> = {
   mmg: 49986,
   http: 8080,
   iperf3: 5201,
+  // The standard's needs a right that the pod does not have.
+  stamp: 8862,
   admin: 9986,
   peer: 9987,
 };
@@ -19,15 +21,20 @@ export const tlsSecretOf = ({ protocols: { http } }: Spec): string | undefined =
 
 export const hasUdp = ({ protocols: { iperf3 } }: Spec): boolean => iperf3.enabled && iperf3.udp;
 
-/** For the commands on the test page. A node port that Kubernetes picks is not known here, so it gets no command. */
+export const stampOf = ({ protocols: { stamp } }: Spec): Spec['protocols']['stamp'] =>
+  stamp?.enabled ? stamp : undefined;
+
+/** For the page's commands, and the offer of STAMP. A node port that Kubernetes picks is not known here, so it is not named. */
 function advertisedPorts(spec: Spec): string | undefined {
   const { protocols, service } = spec;
-  if (isReachedOnlyByName(spec)) return 'mmg=off,iperf3=off';
-  const differing = (['mmg', 'iperf3'] as const).flatMap((name) => {
-    const port = service.type === 'NodePort' ? (protocols[name].nodePort ?? 'off') : protocols[name].port;
-    return protocols[name].enabled && port !== POD_PORTS[name] ? [`${name}=${port}`] : [];
-  });
-  return protocols.http.enabled && differing.length > 0 ? differing.join(',') : undefined;
+  const differing = (name: 'mmg' | 'iperf3' | 'stamp'): string[] => {
+    const { enabled, nodePort = 'off', port: servicePort } = protocols[name] ?? {};
+    const port = service.type === 'NodePort' ? nodePort : servicePort;
+    return enabled && port !== POD_PORTS[name] ? [`${name}=${port}`] : [];
+  };
+  const onPage = protocols.http.enabled ? [...differing('mmg'), ...differing('iperf3')] : [];
+  const all = [...(isReachedOnlyByName(spec) ? ['mmg=off', 'iperf3=off'] : onPage), ...differing('stamp')];
+  return all.join(',') || undefined;
 }
 
 /** Flags and not variables, since they beat whatever an image or an admission webhook puts in the environment. */
@@ -38,6 +45,8 @@ export function buildServerFlags(spec: Spec): string[] {
     port: portOf('mmg'),
     http_port: portOf('http'),
     iperf3_port: portOf('iperf3'),
+    // An earlier image does not know the flag.
+    stamp_port: stampOf(spec) && POD_PORTS.stamp,
     admin_port: POD_PORTS.admin,
     advertised_ports: advertisedPorts(spec),
     tls_cert_file: tlsSecretOf(spec) && `${TLS_FOLDER}/tls.crt`,

@@ -2,7 +2,7 @@ import type { SpeedTestServer } from '../schema/resource.ts';
 import { enabledProtocols, type Spec } from '../schema/spec.ts';
 import type { Service } from '../../kube/objects.ts';
 import { buildChild, selectorLabels } from './metadata.ts';
-import { hasUdp, tlsSecretOf } from './server-flags.ts';
+import { hasUdp, stampOf, tlsSecretOf } from './server-flags.ts';
 
 /** With a certificate the port takes TLS too, which a proxy that expects HTTP would refuse. */
 const speaksPlainHttp = (spec: Spec): boolean => !tlsSecretOf(spec) || (spec.ingress ?? spec.httpRoute) !== undefined;
@@ -33,12 +33,20 @@ export function buildService(server: SpeedTestServer, podsSpan: boolean, live?: 
       appProtocol: 'udp',
       nodePort: tcp.nodePort ?? allocated,
     }));
+  const stamp = [stampOf(server.spec) ?? []].flat().map(({ port, nodePort }) => ({
+    name: 'stamp',
+    protocol: 'UDP',
+    appProtocol: 'udp',
+    port,
+    targetPort: 'stamp',
+    nodePort: external ? nodePort : undefined,
+  }));
   const needsAffinity = protocols.iperf3.enabled && replicas > 1 && !podsSpan;
   const spec = {
     type,
     sessionAffinity: service.sessionAffinity ?? (needsAffinity ? 'ClientIP' : 'None'),
     selector: selectorLabels(server.metadata.name),
-    ports: [...ports, ...udp],
+    ports: [...ports, ...udp, ...stamp],
     ipFamilies,
     ipFamilyPolicy,
     ...(external && { externalTrafficPolicy }),

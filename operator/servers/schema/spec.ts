@@ -3,6 +3,7 @@ import type { V1Affinity, V1Toleration, V1TopologySpreadConstraint } from '@kube
 import { z } from 'zod';
 import { PUBLIC_KEY_PATTERN } from '../../../wire/access-token.ts';
 import { HOST_PATTERN } from '../../../wire/directory.ts';
+import { STAMP_PORT } from '../../../wire/stamp.ts';
 import { RANGES, SETTINGS } from '../../../server/settings/table.ts';
 import {
   cidr,
@@ -73,7 +74,12 @@ const protocolFields = {
 export type ProtocolName = keyof typeof protocolFields;
 export const PROTOCOL_NAMES = Object.keys(protocolFields) as ProtocolName[];
 
-const protocols = z.object(protocolFields).meta(
+const stamp = z
+  .object(listener(STAMP_PORT))
+  .optional()
+  .describe('STAMP over UDP, for packet loss in each direction. Unset means off.');
+
+const protocols = z.object({ ...protocolFields, stamp }).meta(
   rules(
     {
       rule: PROTOCOL_NAMES.map((name) => `!has(self.${name}) || self.${name}.enabled`).join(' || '),
@@ -86,6 +92,11 @@ const protocols = z.object(protocolFields).meta(
         fieldPath: `.${later}.port`,
       })),
     ),
+    {
+      rule: '!has(self.stamp) || !has(self.iperf3) || !self.stamp.enabled || !self.iperf3.enabled || !self.iperf3.udp || self.stamp.port != self.iperf3.port',
+      message: "stamp cannot share a port with iperf3's UDP",
+      fieldPath: '.stamp.port',
+    },
   ),
 );
 
@@ -193,7 +204,7 @@ const access = z.object({
     .max(8)
     .optional()
     .describe(
-      "Keys from a directory's /v1/access-key. With any, HTTP and ndt7 tests need a token; MMG and iperf3 stay open.",
+      "Keys from a directory's /v1/access-key. With any, HTTP and ndt7 tests need a token; MMG, iperf3 and STAMP stay open.",
     ),
 });
 

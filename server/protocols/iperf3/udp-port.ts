@@ -2,11 +2,11 @@
  * The UDP socket of all tests to one address. A datagram carries no cookie, so a stream is known by its source, and one
  * test at a time from each address may open streams. Nothing is ever sent to an address without a control connection.
  */
-import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
-import { once } from 'node:events';
+import type { RemoteInfo, Socket } from 'node:dgram';
 import { isIPv4 } from 'node:net';
 import { unmapAddress } from '../../../runtime/address.ts';
 import { errorCode } from '../../../runtime/errors.ts';
+import { bindUdp } from '../../../runtime/udp.ts';
 import { UDP_BUFFER_BYTES } from './limits.ts';
 
 const GREETING_BYTES = 4;
@@ -25,16 +25,8 @@ export interface Opener {
   onFlow(flow: Flow): void;
 }
 
-async function bind(type: 'udp4' | 'udp6', host: string | undefined, port: number): Promise<Socket> {
-  const socket = createSocket({ type, recvBufferSize: UDP_BUFFER_BYTES, sendBufferSize: UDP_BUFFER_BYTES });
-  try {
-    await once(socket.bind(port, host), 'listening');
-    return socket;
-  } catch (error) {
-    socket.close();
-    throw error;
-  }
-}
+const bind = (type: 'udp4' | 'udp6', host: string | undefined, port: number): Promise<Socket> =>
+  bindUdp(host, port, { type, recvBufferSize: UDP_BUFFER_BYTES, sendBufferSize: UDP_BUFFER_BYTES });
 
 export class UdpPort {
   readonly #socket: Socket;
@@ -43,8 +35,7 @@ export class UdpPort {
 
   private constructor(socket: Socket) {
     this.#socket = socket;
-    // A datagram that cannot be sent is a lost one, which the client reports.
-    socket.on('error', () => {}).on('message', (datagram, peer) => this.#receive(datagram, peer));
+    socket.on('message', (datagram, peer) => this.#receive(datagram, peer));
   }
 
   static async open(host: string | undefined, port: number): Promise<UdpPort> {

@@ -1,4 +1,5 @@
 import { encodeLength, RequestParser, type Request } from '../../../wire/mmg.ts';
+import { OFFER_DOWNLOAD_BYTES, withOffer } from '../../../wire/mmg-offer.ts';
 import type { Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
@@ -53,7 +54,7 @@ export class MmgSession implements Session {
   }
 
   #answer(request: Request): void {
-    const { settings, admission, meter, payload, load } = this.#context;
+    const { settings, admission, meter, payload, load, publicPorts } = this.#context;
     const { socket, client } = this.#connection;
     if (request.kind === 'bad_length') return this.#refuse('bad_request');
     if (request.kind === 'nothing') return this.#end();
@@ -77,10 +78,11 @@ export class MmgSession implements Session {
     }
     this.#state = { kind: 'download', transfer };
     const reporting = withLoadReports(socket, socket, load);
+    const offer = request.bytes === OFFER_DOWNLOAD_BYTES ? publicPorts.stamp : undefined;
     const inOneCall: Sink = {
       write(bytes, onWritten) {
         socket.cork();
-        reporting.write(bytes, onWritten);
+        reporting.write(offer === undefined ? bytes : withOffer(bytes, offer), onWritten);
         socket.uncork();
       },
     };

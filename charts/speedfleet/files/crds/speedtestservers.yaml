@@ -123,6 +123,10 @@ spec:
                         self.iperf3.port"
                       message: http and iperf3 cannot share a port
                       fieldPath: .iperf3.port
+                    - rule: "!has(self.stamp) || !has(self.iperf3) || !self.stamp.enabled || !self.iperf3.enabled || !self.iperf3.udp ||
+                        self.stamp.port != self.iperf3.port"
+                      message: stamp cannot share a port with iperf3's UDP
+                      fieldPath: .stamp.port
                   properties:
                     mmg:
                       description: The protocol of MmgSpeedTest and of `speedfleet test`.
@@ -215,6 +219,25 @@ spec:
                           x-kubernetes-validations:
                             - rule: duration(self) >= duration('1s') && duration(self) <= duration('1800s')
                               message: must be from 1s to 1800s
+                    stamp:
+                      description: STAMP over UDP, for packet loss in each direction. Unset means off.
+                      type: object
+                      properties:
+                        enabled:
+                          default: true
+                          description: Whether the protocol is served.
+                          type: boolean
+                        port:
+                          default: 862
+                          description: Port on the Service.
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
+                        nodePort:
+                          description: Node port to ask for. Unset lets Kubernetes choose.
+                          type: integer
+                          minimum: 1
+                          maximum: 65535
                 limits:
                   description: The three daily limits are of all pods together, and the others of each.
                   default: {}
@@ -592,8 +615,8 @@ spec:
                           - rule: isCIDR(self)
                             message: must be a network such as 192.0.2.0/24
                     publicKeys:
-                      description: Keys from a directory's /v1/access-key. With any, HTTP and ndt7 tests need a token; MMG and iperf3 stay
-                        open.
+                      description: Keys from a directory's /v1/access-key. With any, HTTP and ndt7 tests need a token; MMG, iperf3 and STAMP
+                        stay open.
                       maxItems: 8
                       type: array
                       items:

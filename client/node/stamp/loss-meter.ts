@@ -1,0 +1,124 @@
+/** Loss in both directions, from probes that a reflector answers. */
+import { LOSS_PHASES, type LossPhase } from '../../../wire/loss.ts';
+import { PROBE_BYTES } from '../../../wire/stamp.ts';
+import { sleep } from '../../clock.ts';
+import type { LossTrace } from '../../measure/trace.ts';
+import type { LossMeter } from '../../measure/transport.ts';
+import { countFates, fatesOf, type Replies } from './fates.ts';
+import { StampSender, type Reflector } from './sender.ts';
+
+/** Of an Ethernet frame. */
+const LINK_HEADER_BYTES = 14;
+/** Of a session. Both directions at their longest take 12,000. */
+const MAX_PROBES = 65_536;
+/** Of one probe. Further duplicates are ignored. */
+const MAX_REPLIES = 4;
+/** Probes that are sent at once to make up for a late timer. */
+const MAX_CATCH_UP = 4;
+/** On an idle line, the probes go this many times as often at most as a queue delays them. So they fill no slow line. */
+const PROBES_PER_QUEUE = 4;
+/** At the end: the least wait for a reply beyond twice its usual time, and the most time for getting one. */
+const CLOSING = { waitMs: 150, mostMs: 5000, pollMs: 5 };
+/** The latest replies, whose slowest gives the usual time. */
+const RECENT_REPLIES = 16;
+
+interface Probe {
+  phase: LossPhase;
+  sentAtMs: number;
+  replies: Replies;
+}
+
+export class StampLossMeter implements LossMeter {
+  readonly probeBytes: number;
+  readonly #sender: StampSender;
+  readonly #probes: Probe[] = [];
+  readonly #recentMs: number[] = [];
+  #leastMs = Infinity;
+  #pace: { phase: LossPhase; gapMs: number } | undefined;
+  #lastDueMs = -Infinity;
+  #timer: NodeJS.Timeout | undefined;
+
+  private constructor(sender: StampSender) {
+    this.#sender = sender;
+    this.probeBytes = PROBE_BYTES + sender.headerBytes + LINK_HEADER_BYTES;
+    sender.onReply = (reply) => {
+      const { replies, sentAtMs } = this.#probes[reply.sequence]!;
+      if (replies.length < MAX_REPLIES) replies.push(reply);
+      const roundTripMs = performance.now() - sentAtMs;
+      if (this.#recentMs.push(roundTripMs) > RECENT_REPLIES) this.#recentMs.shift();
+      this.#leastMs = Math.min(this.#leastMs, roundTripMs);
+    };
+  }
+
+  static async open(reflector: Reflector): Promise<StampLossMeter> {
+    return new StampLossMeter(await StampSender.open(reflector));
+  }
+
+  pace(phase: LossPhase, gapMs: number): void {
+    if (this.#pace?.phase !== phase) this.#lastDueMs = performance.now() - gapMs;
+    this.#pace = { phase, gapMs };
+    this.#sendWhatIsDue();
+  }
+
+  pause(): void {
+    this.#pace = undefined;
+    clearTimeout(this.#timer);
+  }
+
+  async finish(signal: AbortSignal): Promise<LossTrace> {
+    this.pause();
+    await this.#getLastAnswer(signal);
+    const probes = this.#probes;
+    const fates = fatesOf(
+      probes.map(({ replies }) => replies),
+      { beginsSession: true },
+    );
+    const silentFrom = probes.findLastIndex(({ replies }) => replies.length > 0) + 1;
+    const trace: LossTrace = { method: 'udp', ...(silentFrom < probes.length && { isBlocked: true }) };
+    for (const phase of LOSS_PHASES) {
+      const own = fates.filter((_, at) => probes[at]!.phase === phase);
+      const counts = countFates(own);
+      // Had the line lost the rest, a figure from the little that is known would be far too low.
+      const isTelling = counts.sent > own.length / 2 && !probes.slice(silentFrom).some((each) => each.phase === phase);
+      if (isTelling) trace[phase] = counts;
+    }
+    return trace;
+  }
+
+  close(): void {
+    this.pause();
+    this.#sender.close();
+  }
+
+  #send(phase: LossPhase): void {
+    if (this.#probes.length >= MAX_PROBES) return;
+    this.#probes.push({ phase, sentAtMs: performance.now(), replies: [] });
+    this.#sender.send();
+  }
+
+  #sendWhatIsDue(): void {
+    clearTimeout(this.#timer);
+    if (!this.#pace) return;
+    const [{ phase }, nowMs] = [this.#pace, performance.now()];
+    const queueMs = phase === 'idle' && this.#recentMs.length > 0 ? Math.min(...this.#recentMs) - this.#leastMs : 0;
+    const gapMs = Math.max(this.#pace.gapMs, queueMs / PROBES_PER_QUEUE);
+    this.#lastDueMs = Math.max(this.#lastDueMs, nowMs - MAX_CATCH_UP * gapMs);
+    for (; this.#lastDueMs + gapMs <= nowMs; this.#lastDueMs += gapMs) this.#send(phase);
+    this.#timer = setTimeout(() => this.#sendWhatIsDue(), this.#lastDueMs + gapMs - nowMs);
+  }
+
+  /** Only a later reply tells which way a probe was lost. So more are sent, one at a time, until the last is answered. */
+  async #getLastAnswer(signal: AbortSignal): Promise<void> {
+    const [probes, startMs] = [this.#probes, performance.now()];
+    const isAnswered = ({ replies }: Probe): boolean => replies.length > 0;
+    if (probes.length === 0 || (!probes.some(isAnswered) && startMs - probes[0]!.sentAtMs > CLOSING.mostMs)) return;
+    while (!probes.every(isAnswered) && !signal.aborted && performance.now() - startMs < CLOSING.mostMs) {
+      // Also after its answer, since an earlier probe may have been overtaken.
+      await sleep(CLOSING.pollMs, signal);
+      const last = probes.at(-1)!;
+      if (performance.now() - last.sentAtMs < CLOSING.waitMs + 2 * Math.max(0, ...this.#recentMs)) continue;
+      if (isAnswered(last)) return;
+      this.#send(last.phase);
+    }
+  }
+}
