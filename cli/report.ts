@@ -1,5 +1,5 @@
 /** A test's progress and result, and tables, for people. */
-import type { DirectionResult, Progress, Result } from '../client/index.ts';
+import type { DirectionResult, PartialMeasurement, Progress, Result } from '../client/index.ts';
 import type { IdleLatency } from '../client/measure/trace.ts';
 import { formatEndpoint } from '../runtime/address.ts';
 import { LOSS_DIRECTIONS, lossPercent, sampleOf, type Loss, type PhaseLoss } from '../wire/loss.ts';
@@ -66,7 +66,9 @@ function formatLoss(loss: Loss | undefined): string[] {
     .map((line, at) => `${(at === 0 ? 'Loss' : '').padEnd(10)}${line}`);
 }
 
-export function formatResult({ server, latency, download, upload, loss }: Result): string {
+const formatMtu = (bytes: number | undefined): string[] => (bytes === undefined ? [] : [`Path MTU  ${bytes} bytes`]);
+
+export function formatResult({ server, latency, download, upload, loss, pathMtu }: Result): string {
   const [name, address] = [
     server.name ? `${server.name}, ` : '',
     server.address === server.host ? '' : ` (${server.address})`,
@@ -77,12 +79,18 @@ export function formatResult({ server, latency, download, upload, loss }: Result
     `Download  ${formatDirection(download)}`,
     `Upload    ${formatDirection(upload)}`,
     ...formatLoss(loss),
+    ...formatMtu(pathMtu),
   ].join('\n');
 }
 
-/** Of a test that failed in its upload. */
-export const formatPartial = (latency: IdleLatency, download: DirectionResult, loss?: Loss): string =>
-  [formatIdle(latency), `Download  ${formatDirection(download)}`, 'Upload    failed', ...formatLoss(loss)].join('\n');
+/** Of a test that failed. */
+export const formatPartial = ({ latency, download, loss, pathMtu }: PartialMeasurement): string =>
+  [
+    ...(latency ? [formatIdle(latency)] : []),
+    ...(download ? [`Download  ${formatDirection(download)}`, 'Upload    failed'] : ['Download  failed']),
+    ...formatLoss(loss),
+    ...formatMtu(pathMtu),
+  ].join('\n');
 
 function formatProgress(progress: Progress): string {
   if (progress.phase === 'latency') return `Latency   ${formatMs(progress.latencyMs)}`;

@@ -1,5 +1,7 @@
 import { Option, type Command } from 'commander';
+import { describeMiss, findMisses, optionsFor, type Miss } from '../client/expectations.ts';
 import { failedFor, type SpeedTestError } from '../client/measure/errors.ts';
+import type { PartialMeasurement } from '../client/measure/estimate.ts';
 import type { Warning } from '../client/measure/warnings.ts';
 import type { Result } from '../client/node/measure.ts';
 import { DEFAULTS, parseEndpoint, RANGES, type TestOptions } from '../client/node/options.ts';
@@ -8,11 +10,12 @@ import { cleanLabel, MAX_LABEL_LENGTH, oneLine, parsePlan, PLAN_FORM, type Label
 import { causeOf, Failure, UsageError } from '../runtime/errors.ts';
 import { BadValue, decimal, integer, oneOf, type Parser } from '../runtime/values.ts';
 import { hideLogins, parsedBy } from './arguments.ts';
+import { addExpectFlags, expectationsOf, ThresholdMissed, type ExpectFlags } from './expect-flags.ts';
 import { addNetworkFlags, networkOptionsOf, type NetworkFlags } from './network-flags.ts';
 import { formatPartial, formatResult, withProgress } from './report.ts';
 import { TraceFile } from './trace-file.ts';
 
-interface Flags extends NetworkFlags, Labels {
+interface Flags extends NetworkFlags, ExpectFlags, Labels {
   directory?: string;
   country?: string;
   json?: true;
@@ -22,18 +25,21 @@ interface Flags extends NetworkFlags, Labels {
   streams?: number;
   lossProbes?: number;
   stampPort?: number;
+  pathMtu?: true;
   token?: string;
   byteOrder?: ByteOrder;
 }
 
 async function run(server: string | undefined, flags: Flags, watchers: TestOptions): Promise<Result> {
-  const { directory, country, duration, streams, lossProbes, stampPort, token, byteOrder } = flags;
+  const { directory, country, duration, streams, lossProbes, stampPort, pathMtu, token, byteOrder } = flags;
+  const needed = optionsFor(expectationsOf(flags));
   const options = {
     ...networkOptionsOf(flags),
     durationSeconds: duration,
     streams,
-    lossProbes,
+    lossProbes: lossProbes ?? needed.lossProbes,
     stampPort,
+    pathMtu: pathMtu ?? needed.pathMtu,
     token,
     ...watchers,
   };
@@ -79,14 +85,21 @@ async function store(
   );
 }
 
-/** A download that was measured to its end is printed, though the test failed. */
+/** Unset where nothing is expected. */
+function missesOf(figures: Result | PartialMeasurement, flags: Flags): Miss[] | undefined {
+  const expect = expectationsOf(flags);
+  return Object.keys(expect).length > 0 ? findMisses(figures, expect) : undefined;
+}
+
+/** A download that was measured to its end is printed, and so is a path MTU, though the test failed. */
 async function reportFailure(server: string | undefined, flags: Flags, error: SpeedTestError): Promise<void> {
   const { partial, reason, message } = error;
   // A server that never answered would not take the result either.
   const { share, problem } = partial?.latency ? await store(server, flags, error) : {};
-  if (partial?.latency && partial.download) {
-    const json = { ...partial, error: { reason, message: hideLogins(message, process.argv) }, share };
-    print(flags, json, withLink(formatPartial(partial.latency, partial.download, partial.loss), share));
+  if (partial?.download || partial?.pathMtu) {
+    const failure = { reason, message: hideLogins(message, process.argv) };
+    const json = { ...partial, error: failure, misses: missesOf(partial, flags), share };
+    print(flags, json, withLink(formatPartial(partial), share));
   } else if (share) console.error(`speedfleet: the failed test is stored at ${share.url}`);
   if (problem) console.error(`speedfleet: ${hideLogins(problem, process.argv)}`);
 }
@@ -103,9 +116,19 @@ async function runAndReport(server: string | undefined, flags: Flags): Promise<v
     throw error;
   });
   const { share, problem } = await store(server, flags, result);
-  print(flags, { ...result, share }, withLink(formatResult(result), share));
+  const misses = missesOf(result, flags);
+  print(flags, { ...result, misses, share }, withLink(formatResult(result), share));
+  if (flags.pathMtu && result.pathMtu === undefined && flags.minPathMtu === undefined)
+    console.error(
+      "Warning: The path MTU was not measured. That needs Linux, and an answer from the server's STAMP port.",
+    );
+  for (const miss of misses ?? []) console.error(`${miss.sure ? 'Missed' : 'Inconclusive'}: ${describeMiss(miss)}`);
   const problems = [problem, file?.problem].filter(Boolean);
   if (problems.length > 0) throw new Failure(problems.join('; '));
+  if (misses?.length)
+    throw new ThresholdMissed(
+      misses[0]!.sure ? 'the line missed a threshold' : 'the test cannot tell whether the line meets its thresholds',
+    );
 }
 
 const label: Parser<string> = (text) => {
@@ -148,9 +171,10 @@ export function defineTest(program: Command): void {
     )
     .option(
       '--loss-probes <count>',
-      'probes of the idle line, where the server offers STAMP; the default is 200',
+      'probes of the idle line, where the server offers STAMP; the default is 200, or what --max-loss-percent needs',
       parsedBy(integer(RANGES.lossProbes)),
     )
+    .option('--path-mtu', 'also find the largest packet that passes, where the server offers STAMP')
     .option(
       '--stamp-port <port>',
       "the server's STAMP port, if not the one that it names",
@@ -168,5 +192,5 @@ export function defineTest(program: Command): void {
       parsedBy(oneOf('big', 'little')),
     )
     .option('--token <token>', 'an access token, for a URL whose server asks for one');
-  addNetworkFlags(command).action(runAndReport);
+  addNetworkFlags(addExpectFlags(command)).action(runAndReport);
 }

@@ -2,6 +2,7 @@
 export type { Entry } from '../wire/directory.ts';
 export type { Loss, PhaseLoss } from '../wire/loss.ts';
 export type { ByteOrder } from '../wire/mmg.ts';
+export { findMisses, optionsFor, type Expectations, type Miss } from './expectations.ts';
 export { SpeedTestError, type FailureReason } from './measure/errors.ts';
 export type { DirectionResult, Measurement, PartialMeasurement } from './measure/estimate.ts';
 export type { Grade } from './measure/grade.ts';

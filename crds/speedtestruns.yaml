@@ -71,7 +71,8 @@ spec:
               x-kubernetes-validations:
                 - rule: self.mode != 'Latency' || !(has(self.expect.minDownloadMbps) || has(self.expect.minUploadMbps) ||
                     has(self.expect.maxLoadedLatencyMs))
-                  message: the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs
+                  message: the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs, maxLossPercent
+                    and minPathMtu
                   fieldPath: .expect
                 - rule: self == oldSelf
                   message: "a run's spec cannot be changed: make a new run"
@@ -221,7 +222,7 @@ spec:
                           pattern: ^[A-Z]{2}$
                 mode:
                   default: Throughput
-                  description: Latency measures round trips alone.
+                  description: Latency measures round trips, loss and the path MTU, and no rate.
                   type: string
                   enum:
                     - Throughput
@@ -265,6 +266,16 @@ spec:
                       type: number
                       minimum: 0.001
                       maximum: 60000
+                    maxLossPercent:
+                      description: Most loss on the idle link, in each direction.
+                      type: number
+                      minimum: 0
+                      maximum: 100
+                    minPathMtu:
+                      description: Size of an IP packet that must pass both ways whole, in bytes.
+                      type: integer
+                      minimum: 576
+                      maximum: 9216
                 limits:
                   description: Bounds of the whole run.
                   default: {}
@@ -451,6 +462,15 @@ spec:
                       loadedLatencyMs:
                         description: The same under load, in the worse direction.
                         type: number
+                      lossUpPercent:
+                        description: Loss on the idle link, from the client to the server.
+                        type: number
+                      lossDownPercent:
+                        description: The same from the server to the client.
+                        type: number
+                      pathMtu:
+                        description: The largest IP packet that passed both ways whole, in bytes.
+                        type: integer
                       warnings:
                         description: "Reasons to doubt the figures: the test's own, and `same-node`."
                         type: array
@@ -528,6 +548,9 @@ spec:
                             enum:
                               - big
                               - little
+                          stampPort:
+                            description: Its STAMP port, on that path.
+                            type: integer
                           maxBytes:
                             type: integer
                             description: Its share of `limits.maxBytes`.

@@ -125,7 +125,8 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.mode != 'Latency' || !(has(self.expect.minDownloadMbps) || has(self.expect.minUploadMbps) ||
                         has(self.expect.maxLoadedLatencyMs))
-                      message: the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs
+                      message: the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs, maxLossPercent
+                        and minPathMtu
                       fieldPath: .expect
                   description: A run's spec.
                   properties:
@@ -273,7 +274,7 @@ spec:
                               pattern: ^[A-Z]{2}$
                     mode:
                       default: Throughput
-                      description: Latency measures round trips alone.
+                      description: Latency measures round trips, loss and the path MTU, and no rate.
                       type: string
                       enum:
                         - Throughput
@@ -317,6 +318,16 @@ spec:
                           type: number
                           minimum: 0.001
                           maximum: 60000
+                        maxLossPercent:
+                          description: Most loss on the idle link, in each direction.
+                          type: number
+                          minimum: 0
+                          maximum: 100
+                        minPathMtu:
+                          description: Size of an IP packet that must pass both ways whole, in bytes.
+                          type: integer
+                          minimum: 576
+                          maximum: 9216
                     limits:
                       description: Bounds of the whole run.
                       default: {}

@@ -11,6 +11,9 @@ export const orderSchema = z.object({
   byteOrder: z.enum(['big', 'little']).optional(),
   /** Unset means latency alone. */
   throughput: z.object({ durationSeconds: z.number(), streams: z.int().optional(), maxBytes: z.number() }).optional(),
+  lossProbes: z.int().optional(),
+  /** Where the target is reached on another port than its server names. */
+  stampPort: z.int().optional(),
   deadlineSeconds: z.number().positive(),
 });
 
@@ -28,12 +31,17 @@ const direction = z.object({
 export const reportSchema = z.object({
   bytes: amount.int(),
   /** `reason` is that of a `SpeedTestError`, or `usage`, `byte_limit` or `deadline`. */
-  error: z.object({ reason: code, message: z.string() }).optional(),
+  error: z.object({ reason: code, message: z.string(), mtuBlackHole: z.boolean().optional() }).optional(),
   /** The name of the server that a directory gave. */
   server: z.string().optional(),
   idle: z.object({ latencyMs: amount, wasThrottled: z.boolean() }).optional(),
   download: direction.optional(),
   upload: direction.optional(),
+  /** Of the idle link. */
+  loss: z.object({ sent: amount.int(), lostUp: amount.int().optional(), lostDown: amount.int().optional() }).optional(),
+  pathMtu: z.int().min(0).max(65_535).optional(),
+  /** Those of the whole test. */
+  warnings: z.array(code).max(32).optional(),
 });
 
 export type Order = z.output<typeof orderSchema>;

@@ -61,6 +61,9 @@ export interface PartialMeasurement {
   latency?: IdleLatency;
   download?: DirectionResult;
   loss?: Loss;
+  pathMtu?: number;
+  /** The path drops larger packets than `pathMtu` in silence, and that stopped the test. */
+  mtuBlackHole?: true;
   /** The direction in which it failed. That has no figure, but its course shows what happened. */
   unfinished?: { direction: Direction; timeline: TimelinePoint[] };
   warnings: Warning[];

@@ -11,16 +11,21 @@ import { findTarget, verify } from './mmg/target.ts';
 import { MmgTransport } from './mmg/transport.ts';
 import { checkOptions, RANGES, type MeasureOptions, type TestOptions, type UrlOptions } from './options.ts';
 import type { Reflector } from './stamp/sender.ts';
+import { withPathMtu } from './with-path-mtu.ts';
 
 export interface Result extends Measurement {
   /** `address` is what `host` resolved to, or `host` again behind a proxy. `name` is there if a directory gave one. */
   server: Endpoint & { address: string; name?: string; url?: string };
   protocol: 'mmg' | 'http' | 'https';
   startedAt: string;
+  /** The largest IP packet that passed both ways whole, in bytes. Only with the option `pathMtu`. */
+  pathMtu?: number;
 }
 
 export type Reached = Pick<Result, 'server' | 'protocol'>;
-export type LatencyResult = Reached & IdleMeasurement;
+export type LatencyResult = Reached & IdleMeasurement & Pick<Result, 'pathMtu'>;
+
+type Probed = Pick<Measurement, 'loss' | 'warnings'>;
 
 /** What is done with a server once it is reached. */
 type Method<Figures> = (transport: Transport, options: RunOptions) => Promise<Figures>;
@@ -60,35 +65,50 @@ async function wholeTest(transport: Transport, options: RunOptions): Promise<Omi
   return { startedAt: new Date().toISOString(), ...(await runTest(transport, createDevice(), options)) };
 }
 
-async function overMmg<Figures>(options: MeasureOptions, method: Method<Figures>): Promise<Reached & Figures> {
+async function overMmg<Figures extends Probed>(
+  options: MeasureOptions,
+  method: Method<Figures>,
+): Promise<Reached & Figures> {
   const target = await findTarget(options);
-  const reflector = reflectorAt(target.host, await verify(target), options);
-  const figures = await method(new MmgTransport(target, await loadKernel()), {
-    ...runOptionsOf(options),
-    openLossMeter: () => openLossMeter(reflector),
-  });
+  let reflector = reflectorAt(target.host, undefined, options);
+  const test = async (): Promise<Figures> => {
+    reflector = reflectorAt(target.host, await verify(target), options);
+    return method(new MmgTransport(target, await loadKernel()), {
+      ...runOptionsOf(options),
+      openLossMeter: () => openLossMeter(reflector),
+    });
+  };
+  const figures = await withPathMtu(options, () => reflector, test);
   return { server: { host: options.host, port: target.port, address: target.host }, protocol: 'mmg', ...figures };
 }
 
-async function overHttp<Figures>(options: UrlOptions, method: Method<Figures>): Promise<Reached & Figures> {
+async function overHttp<Figures extends Probed>(
+  options: UrlOptions,
+  method: Method<Figures>,
+): Promise<Reached & Figures> {
   checkOptions(options);
   const { withSite } = await import('./site.ts');
   return withSite(options.url, options, async ({ url, token, address, web }) => {
     const transport = new HttpTransport(web, options.token ?? token);
-    let reflector: Reflector | undefined;
-    const figures = await method(transport, {
-      ...runOptionsOf(options),
-      async greet(signal) {
-        reflector = reflectorAt(address, (await transport.greet(signal)).ports.stamp, options);
-      },
-      openLossMeter: () => openLossMeter(reflector),
-    });
+    let reflector = reflectorAt(address, undefined, options);
+    const test = (): Promise<Figures> =>
+      method(transport, {
+        ...runOptionsOf(options),
+        async greet(signal) {
+          reflector = reflectorAt(address, (await transport.greet(signal)).ports.stamp, options);
+        },
+        openLossMeter: () => openLossMeter(reflector),
+      });
+    const figures = await withPathMtu(options, () => reflector, test);
     const { host, port, tls } = endpointOf(url);
     return { server: { host, port, address: address ?? host, url }, protocol: tls ? 'https' : 'http', ...figures };
   });
 }
 
-function reach<Figures>(options: MeasureOptions | UrlOptions, method: Method<Figures>): Promise<Reached & Figures> {
+function reach<Figures extends Probed>(
+  options: MeasureOptions | UrlOptions,
+  method: Method<Figures>,
+): Promise<Reached & Figures> {
   // An entry of `listServers`, spread into the options, has a `host` and may have a `url` too.
   const hasHost = 'host' in options && options.host !== undefined;
   return !hasHost && 'url' in options ? overHttp(options, method) : overMmg(options, method);

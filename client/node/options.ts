@@ -33,6 +33,8 @@ export interface TestOptions extends NetworkOptions {
   lossProbes?: number | undefined;
   /** The server's STAMP port, where it is reached on another than it names, as through a forwarded port. */
   stampPort?: number | undefined;
+  /** Also finds the path MTU, where the server offers STAMP. It needs Linux. */
+  pathMtu?: boolean | undefined;
   /** The server's `byte_order`, for MMG. Default `big`. */
   byteOrder?: ByteOrder | undefined;
   /** An access token, for a URL whose server asks for one. */

@@ -3,7 +3,7 @@ import { MAX_ERROR_LENGTH, type Order, type PairReport } from '../../wire/pair.t
 import { Failure } from '../../runtime/errors.ts';
 import { openThrottling } from '../../runtime/cgroup.ts';
 import { failedFor } from '../measure/errors.ts';
-import type { DirectionResult } from '../measure/estimate.ts';
+import type { DirectionResult, PartialMeasurement } from '../measure/estimate.ts';
 import { measure, measureLatency, type LatencyResult, type Result } from './measure.ts';
 import { parseEndpoint, type Progress, type TestOptions } from './options.ts';
 
@@ -22,6 +22,11 @@ async function test(order: Order, options: TestOptions): Promise<Result | Latenc
 function briefOf(found: DirectionResult): PairReport['download'] {
   const { bitsPerSecond, marginBitsPerSecond, stillRising, loadedLatencyMs, warnings } = found;
   return { bitsPerSecond, marginBitsPerSecond, stillRising, loadedLatencyMs, warnings };
+}
+
+function probedOf({ loss, pathMtu, warnings }: PartialMeasurement): Partial<PairReport> {
+  const idle = loss?.idle && { sent: loss.idle.sent, lostUp: loss.idle.lostUp, lostDown: loss.idle.lostDown };
+  return { loss: idle, pathMtu, warnings: warnings.map(({ code }) => code) };
 }
 
 /** A test that fails gives a report too. Only a bug makes it reject. */
@@ -50,9 +55,10 @@ export async function measurePair(order: Order): Promise<PairReport> {
   }
 
   try {
-    const result = await test(order, { durationSeconds, streams, onProgress, signal: stop.signal });
+    const probes = { lossProbes: order.lossProbes, stampPort: order.stampPort, pathMtu: true };
+    const result = await test(order, { durationSeconds, streams, ...probes, onProgress, signal: stop.signal });
     const idle = { latencyMs: result.latency.idleMs, wasThrottled: throttledAtPings[0] !== throttledAtPings.at(-1) };
-    const found = { server: result.server.name, idle };
+    const found = { server: result.server.name, idle, ...probedOf(result) };
     if (!('download' in result)) return { bytes, ...found };
     const { download, upload } = result;
     return {
@@ -64,11 +70,12 @@ export async function measurePair(order: Order): Promise<PairReport> {
   } catch (error) {
     if (stop.signal.aborted) return { bytes, error: stop.signal.reason as PairReport['error'] };
     if (!(error instanceof Failure)) throw error;
-    const download = failedFor(error) ? error.partial?.download : undefined;
+    const { reason, partial } = failedFor(error) ? error : { reason: 'usage', partial: undefined };
     return {
       bytes,
-      download: download && briefOf(download),
-      error: { reason: failedFor(error) ? error.reason : 'usage', message: error.message.slice(0, MAX_ERROR_LENGTH) },
+      ...(partial && probedOf(partial)),
+      download: partial?.download && briefOf(partial.download),
+      error: { reason, message: error.message.slice(0, MAX_ERROR_LENGTH), mtuBlackHole: partial?.mtuBlackHole },
     };
   } finally {
     clearTimeout(deadline);

@@ -11,7 +11,7 @@ import { failed, inconclusive, type Finding } from './judge.ts';
 import type { ActivePair, Run } from './schema/status.ts';
 import type { RunSpec } from './schema/spec.ts';
 
-export type Destination = Pick<ActivePair, 'to' | 'holds' | 'target' | 'byteOrder'>;
+export type Destination = Pick<ActivePair, 'to' | 'holds' | 'target' | 'byteOrder' | 'stampPort'>;
 
 /** The status names no more of a server's nodes. */
 const NAMED_NODES = 3;
@@ -32,6 +32,9 @@ export function findServer(world: World, { metadata, spec }: Run): Destination |
   if (!protocols) return inconclusive('ServerNotFound', `This namespace has no valid SpeedTestServer named ${name}.`);
   const protocol = (['mmg', 'http'] as const).find((each) => protocols[each].enabled);
   if (!protocol) return inconclusive('InvalidTarget', `The server ${name} answers neither MMG nor HTTP.`);
+  const { maxLossPercent, minPathMtu } = spec.expect;
+  if (!protocols.stamp?.enabled && (maxLossPercent ?? minPathMtu) !== undefined)
+    return inconclusive('NotMeasured', `Loss and the path MTU need spec.protocols.stamp in the server ${name}.`);
   const service = world.services.get(key)?.spec;
   if (path === 'LoadBalancer' && service?.type === 'ClusterIP')
     return inconclusive(
@@ -42,11 +45,12 @@ export function findServer(world: World, { metadata, spec }: Run): Destination |
   // A stopping pod may still take connections, so its node is held too.
   const all = world.podsOf(key);
   const ready = all.filter((pod) => isPodReady(pod) && !pod.metadata.deletionTimestamp);
-  const [host, port] = {
-    Pod: [ready[0]?.status?.podIP, POD_PORTS[protocol]] as const,
-    Service: [service?.clusterIP, protocols[protocol].port] as const,
-    LoadBalancer: [server.status?.address, server.status?.ports?.[protocol]] as const,
+  const [host, ports] = {
+    Pod: [ready[0]?.status?.podIP, POD_PORTS] as const,
+    Service: [service?.clusterIP, { [protocol]: protocols[protocol].port, stamp: protocols.stamp?.port }] as const,
+    LoadBalancer: [server.status?.address, server.status?.ports] as const,
   }[path ?? 'Service'];
+  const port = ports?.[protocol];
   if (ready.length === 0 || !host || !port)
     return failed('Unreachable', `The server ${name} has no ready pod or no address.`);
 
@@ -57,6 +61,7 @@ export function findServer(world: World, { metadata, spec }: Run): Destination |
   return {
     to: [...holds.slice(0, NAMED_NODES), ...(holds.length > NAMED_NODES ? ['…'] : [])].join(','),
     holds,
+    stampPort: protocols.stamp?.enabled ? ports?.stamp : undefined,
     ...(protocol === 'mmg'
       ? { target: endpoint, byteOrder: protocols.mmg.byteOrder }
       : { target: `http://${endpoint}` }),

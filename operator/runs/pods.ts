@@ -1,5 +1,6 @@
 /** The two pods of a pair. They run the operator's own image, and their spec holds nothing of the author's but placement. */
 import type { V1Container, V1NodeAffinity } from '@kubernetes/client-node';
+import { optionsFor } from '../../client/expectations.ts';
 import { MMG_PORT } from '../../wire/mmg.ts';
 import type { Order } from '../../wire/pair.ts';
 import { durationMs } from '../kube/fields.ts';
@@ -16,6 +17,7 @@ import {
   MANAGED_BY,
   type PodDefaults,
 } from '../kube/pods.ts';
+import { POD_PORTS } from '../servers/builders/server-flags.ts';
 import type { Placement } from './schema/spec.ts';
 import type { ActivePair, Run, StoredRun } from './schema/status.ts';
 import { clientMs, serverMs, testMs } from './timing.ts';
@@ -112,11 +114,15 @@ export function buildServerPod(run: Run, pair: ActivePair, defaults: PodDefaults
         '--num-threads=1',
         '--http-port=off',
         '--iperf3-port=off',
+        `--stamp-port=${POD_PORTS.stamp}`,
         '--admin-port=off',
         '--public=false',
         '--drain-timeout-s=0',
       ],
-      ports: [{ name: 'mmg', containerPort: MMG_PORT }],
+      ports: [
+        { name: 'mmg', containerPort: MMG_PORT },
+        { name: 'stamp', containerPort: POD_PORTS.stamp, protocol: 'UDP' },
+      ],
       // Only at the start: a probe during the test would queue behind it.
       startupProbe: { tcpSocket: { port: 'mmg' }, periodSeconds: 1, failureThreshold: 600 },
     },
@@ -125,7 +131,7 @@ export function buildServerPod(run: Run, pair: ActivePair, defaults: PodDefaults
 
 /** `target` is what `speedfleet test` would be given. */
 export function buildClientPod(run: Run, pair: ActivePair, defaults: PodDefaults, target: string): Pod {
-  const { from, to, mode, duration, streams } = run.spec;
+  const { from, to, mode, duration, streams, expect } = run.spec;
   const order: Order = {
     target,
     directory: to.directory && { country: to.directory.country },
@@ -134,6 +140,8 @@ export function buildClientPod(run: Run, pair: ActivePair, defaults: PodDefaults
       mode === 'Latency'
         ? undefined
         : { durationSeconds: durationMs(duration) / 1000, streams, maxBytes: pair.maxBytes },
+    lossProbes: optionsFor(expect).lossProbes,
+    stampPort: to.nodes ? POD_PORTS.stamp : pair.stampPort,
     deadlineSeconds: testMs(run.spec) / 1000,
   };
   // On its server's own node a client would measure no link.

@@ -1,7 +1,8 @@
 /** The latest finished run of each schedule, read from the caches at every scrape. */
 import type { Registry } from 'prom-client';
+import { doubtIn } from '../../client/expectations.ts';
 import { liveGauge } from '../../runtime/metrics.ts';
-import { crossedLink, doubtIn } from '../runs/judge.ts';
+import { crossedLink } from '../runs/judge.ts';
 import { troubleOf } from '../runs/nodes.ts';
 import type { RunSpec } from '../runs/schema/spec.ts';
 import { finishedAt, hasPassed, type PairResult, type StoredRun } from '../runs/schema/status.ts';

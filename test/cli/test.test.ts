@@ -115,3 +115,30 @@ test('rates have three digits', () => {
     '25.0 Gbit/s',
   ]);
 });
+
+test('a threshold that is not met gives exit code 3, and is named', async (t) => {
+  const [plain, probed] = [await startTestServer(t, { stamp_port: 'off' }), await startTestServer(t)];
+  const run = ({ host, port }: typeof plain, ...flags: string[]) =>
+    runCli(['test', `${host}:${port}`, '--duration=0.1', '--loss-probes=20', ...flags]);
+  const [met, missed, unmeasured] = await Promise.all([
+    run(probed, '--json', '--min-download-mbps=0.001', '--min-path-mtu=9000', '--max-loss-percent=90'),
+    run(probed, '--json', '--max-latency-ms=0.001', '--min-upload-mbps=0.001'),
+    run(plain, '--max-loss-percent=1'),
+  ]);
+  const { misses, pathMtu } = JSON.parse(met.stdout);
+  assert.deepEqual([met.code, met.stderr, misses, pathMtu], [0, '', [], 9216]);
+
+  assert.equal(missed.code, 3);
+  const [miss, ...others] = JSON.parse(missed.stdout).misses;
+  assert.partialDeepStrictEqual(miss, { expectation: 'maxLatencyMs', reason: 'LatencyTooHigh', sure: true });
+  assert.deepEqual(others, []);
+  assert.match(
+    missed.stderr,
+    /^Missed: Latency was [\d.]+ ms, above 0.001.\nspeedfleet: the line missed a threshold\n$/,
+  );
+
+  assert.equal(unmeasured.code, 3);
+  assert.match(unmeasured.stdout, /^Download /m);
+  assert.match(unmeasured.stderr, /^Inconclusive: Loss was not measured. That needs a server that answers STAMP/m);
+  assert.match(unmeasured.stderr, /^speedfleet: the test cannot tell /m);
+});

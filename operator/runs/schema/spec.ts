@@ -1,5 +1,6 @@
 /** A run's spec, which is also a schedule's template. */
 import { z } from 'zod';
+import { EXPECTATION_RANGES, type Expectation } from '../../../client/expectations.ts';
 import { RANGES } from '../../../client/node/options.ts';
 import { KIB, MIB } from '../../../runtime/values.ts';
 import { count, duration, objectName, rules, size, textMap, type Rule } from '../../kube/fields.ts';
@@ -83,14 +84,20 @@ const to = z
     }),
   );
 
-const mbps = z.number().min(0.001).max(1_000_000).optional();
-const ms = z.number().min(0.001).max(60_000).optional();
+const threshold = (name: Expectation, type: z.ZodNumber = z.number()): z.ZodOptional<z.ZodNumber> =>
+  type.min(EXPECTATION_RANGES[name].min).max(EXPECTATION_RANGES[name].max).optional();
 
 const expect = z.object({
-  minDownloadMbps: mbps.describe('Least rate from the server to the client, in Mbit/s.'),
-  minUploadMbps: mbps.describe('Least rate from the client to the server, in Mbit/s.'),
-  maxLatencyMs: ms.describe('Longest median round trip on the idle link.'),
-  maxLoadedLatencyMs: ms.describe('Longest median round trip under load, in the worse direction.'),
+  minDownloadMbps: threshold('minDownloadMbps').describe('Least rate from the server to the client, in Mbit/s.'),
+  minUploadMbps: threshold('minUploadMbps').describe('Least rate from the client to the server, in Mbit/s.'),
+  maxLatencyMs: threshold('maxLatencyMs').describe('Longest median round trip on the idle link.'),
+  maxLoadedLatencyMs: threshold('maxLoadedLatencyMs').describe(
+    'Longest median round trip under load, in the worse direction.',
+  ),
+  maxLossPercent: threshold('maxLossPercent').describe('Most loss on the idle link, in each direction.'),
+  minPathMtu: threshold('minPathMtu', z.int()).describe(
+    'Size of an IP packet that must pass both ways whole, in bytes.',
+  ),
 });
 
 const limits = z.object({
@@ -110,7 +117,8 @@ const limits = z.object({
 
 export const MODE_RULE: Rule = {
   rule: "self.mode != 'Latency' || !(has(self.expect.minDownloadMbps) || has(self.expect.minUploadMbps) || has(self.expect.maxLoadedLatencyMs))",
-  message: 'the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs',
+  message:
+    'the mode Latency measures no rate and no latency under load, so it can only expect maxLatencyMs, maxLossPercent and minPathMtu',
   fieldPath: '.expect',
 };
 
@@ -118,7 +126,10 @@ export const runSpecSchema = z
   .object({
     from: from.prefault({}).describe('Where the clients run.'),
     to: to.describe('What they test against: exactly one of the four.'),
-    mode: z.enum(['Throughput', 'Latency']).default('Throughput').describe('Latency measures round trips alone.'),
+    mode: z
+      .enum(['Throughput', 'Latency'])
+      .default('Throughput')
+      .describe('Latency measures round trips, loss and the path MTU, and no rate.'),
     duration: duration({ min: 1, max: RANGES.durationSeconds.max }, 's')
       .default('8s')
       .describe('Time for each direction of a pair.'),

@@ -18,6 +18,7 @@ const active = ends.extend({
   holds: z.array(z.string()).describe("What it keeps from other pairs, beside the client's node."),
   target: z.string().optional().describe('The address of `to.server`.'),
   byteOrder: z.enum(['big', 'little']).optional().describe("That server's byte order."),
+  stampPort: z.int().optional().describe('Its STAMP port, on that path.'),
   maxBytes: z.int().describe('Its share of `limits.maxBytes`.'),
 });
 
@@ -31,6 +32,9 @@ const result = ends.extend({
   uploadBitsPerSecond: z.int().optional().describe('From the client to the server.'),
   idleLatencyMs: z.number().optional().describe('The median round trip on the idle link.'),
   loadedLatencyMs: z.number().optional().describe('The same under load, in the worse direction.'),
+  lossUpPercent: z.number().optional().describe('Loss on the idle link, from the client to the server.'),
+  lossDownPercent: z.number().optional().describe('The same from the server to the client.'),
+  pathMtu: z.int().optional().describe('The largest IP packet that passed both ways whole, in bytes.'),
   warnings: z.array(z.string()).optional().describe("Reasons to doubt the figures: the test's own, and `same-node`."),
 });
 
