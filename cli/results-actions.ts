@@ -7,7 +7,7 @@ import { SqliteConnection } from '../results/database/sqlite.ts';
 import type { Filter } from '../results/filter.ts';
 import { database } from '../results/location.ts';
 import { Store } from '../results/store.ts';
-import { addKeys, countByRetention, deleteResults, setExpiry } from '../results/upkeep.ts';
+import { addKeys, countByRetention, deleteResults, describeCounts, setExpiry } from '../results/upkeep.ts';
 import { causeOf, errorCode, Failure, UsageError } from '../runtime/errors.ts';
 import { TimeZone } from '../runtime/time-zone.ts';
 import { BadValue } from '../runtime/values.ts';
@@ -94,9 +94,11 @@ export function erase(flags: Flags): Promise<void> {
     if (filter.importedId !== undefined && (await store.count(filter)) > 1)
       throw new UsageError('several imports have a result with that link: name one with --server');
     const wider = await describeWiderMatch(store, filter);
-    const count = await deleteResults(store, filter);
+    const counts = await deleteResults(store, filter);
+    const count = counts.results + counts.outages;
     const isOfOnePerson = (flags.id ?? flags.address ?? flags.reference ?? flags.subscriber) !== undefined;
-    if (count > 0 || !isOfOnePerson) console.log([`Deleted ${counted(count)}.`, ...(wider ? [wider] : [])].join('\n'));
+    if (count > 0 || !isOfOnePerson)
+      console.log([`Deleted ${describeCounts(counts)}.`, ...(wider ? [wider] : [])].join('\n'));
     await store.connection.scrub().catch((error: unknown) => {
       throw new Failure(`deleted text may still be readable, because ${causeOf(error)}. Run this again later`);
     });
@@ -116,9 +118,9 @@ export function expire(flags: Flags & { days: number }): Promise<void> {
         `the results that match are kept differently (${kinds.join(', ')}), so they may be several sites'. Choose with --kept-days or --until, or give --all`,
       );
     }
-    const count = await setExpiry(store, filter, flags.days);
+    const counts = await setExpiry(store, filter, flags.days);
     console.log(
-      `Gave ${counted(count)} a retention of ${flags.days} days. A running server deletes those that are older.`,
+      `Gave ${describeCounts(counts)} a retention of ${flags.days} days. A running server deletes those that are older.`,
     );
   });
 }

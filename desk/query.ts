@@ -3,7 +3,7 @@ import { DELIMITERS, type Spreadsheet } from '../results/csv.ts';
 import { CONCERNS, label, meaningsOf, network, type Filter } from '../results/filter.ts';
 import { MAX_REPORT } from '../results/limits.ts';
 import { GROUPINGS, type ReportQuery } from '../results/report.ts';
-import type { Reading } from '../results/store.ts';
+import { timeOf, type Position } from '../results/store.ts';
 import { DAY_MS, timeOrAge, type TimeZone } from '../runtime/time-zone.ts';
 import { BadValue, boolean, integer, oneOf, type Parser } from '../runtime/values.ts';
 import { oneLine } from '../wire/labels.ts';
@@ -11,8 +11,6 @@ import { ID_PATTERN } from '../wire/results.ts';
 import { MAX_SEARCH_LENGTH, PAGE_SIZE, REPORT } from './limits.ts';
 
 export class BadQuery extends Error {}
-
-type Position = NonNullable<Reading['after']>;
 
 const FILTERS = {
   reference: 'Whatever its case and spaces.',
@@ -36,7 +34,7 @@ export const PARAMETERS = {
   report: { by: `One of ${GROUPINGS.join(', ')}. The default is day.`, ...FILTERS },
 };
 
-export const cursorOf = ({ storedAt, id }: Position): string => `${Date.parse(storedAt)}_${id}`;
+export const cursorOf = (position: Position): string => `${timeOf(position)}_${position.id}`;
 
 const cursor: Parser<Position> = (text) => {
   const [, atMs, id] = new RegExp(`^(-?\\d{1,15})_(${ID_PATTERN})$`).exec(text) ?? [];

@@ -3,7 +3,7 @@ import type { Filter } from '../results/filter.ts';
 import type { Report, ReportQuery } from '../results/report.ts';
 import type { StoredResult } from '../results/result.ts';
 import type { Reading, Store } from '../results/store.ts';
-import { addKeys, deleteResults } from '../results/upkeep.ts';
+import { addKeys, deleteResults, type Counts } from '../results/upkeep.ts';
 import { causeOf } from '../runtime/errors.ts';
 import type { Logger } from '../runtime/log.ts';
 import { scoped } from '../runtime/scope.ts';
@@ -26,7 +26,9 @@ export interface Found {
 }
 
 export interface Erasure {
+  /** Of results and outages together. */
   count: number;
+  counts: Counts;
   /** Set if the deleted text may still be on the disk. */
   warning?: string;
 }
@@ -95,15 +97,20 @@ export class Records {
 
   erase(user: string, filter: Pick<Filter, 'id'> | Pick<Filter, 'subscriber'>): Promise<Erasure> {
     return this.#use(async () => {
-      const count = await deleteResults(this.#store, filter).catch((error: unknown) => {
+      const counts = await deleteResults(this.#store, filter).catch((error: unknown) => {
         this.#log.warn({ user, ...filter }, 'an erasure failed, and may have deleted some results');
         throw error;
       });
-      if (count === 0) return { count };
-      this.#log.info({ user, ...filter, count }, 'erased');
+      const count = counts.results + counts.outages;
+      if (count === 0) return { count, counts };
+      this.#log.info({ user, ...filter, count: counts.results, outages: counts.outages }, 'erased');
       return this.#store.connection.scrub().then(
-        () => ({ count }),
-        (error: unknown) => ({ count, warning: `deleted text may still be on the disk, because ${causeOf(error)}` }),
+        () => ({ count, counts }),
+        (error: unknown) => ({
+          count,
+          counts,
+          warning: `deleted text may still be on the disk, because ${causeOf(error)}`,
+        }),
       );
     });
   }

@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import type { DirectionResult } from '../client/measure/estimate.ts';
 import type { Direction } from '../client/measure/transport.ts';
+import { hashOf } from '../runtime/hash.ts';
 import type { Plan } from '../wire/labels.ts';
 import type { Figures, SharedResult } from '../wire/results.ts';
 import { PLAN_SHARE } from './limits.ts';
@@ -31,15 +32,23 @@ export interface StoredResult extends SharedResult {
   system?: string;
   /** The id in its old link, if it was imported. */
   importedId?: string;
+  /** Set if it was sent late, as a monitor does once its line is back. */
+  receivedAt?: string;
   /** Only where they were asked for. */
   details?: Details;
 }
 
 /** What a test gives. The server adds the rest. */
-export type Content = Omit<StoredResult, 'id' | 'storedAt' | 'expiresAt' | 'server' | 'owner' | 'address'>;
+export type Content = Omit<
+  StoredResult,
+  'id' | 'storedAt' | 'receivedAt' | 'expiresAt' | 'server' | 'owner' | 'address'
+>;
 
 /** It is the link, so it cannot be guessed. */
 export const newId = (): string => randomBytes(12).toString('hex');
+
+/** The same at every replica. Nobody can find the key of an id, so nobody can choose one. */
+export const idOfKey = (kind: 'result' | 'outage', key: string): string => hashOf(`${kind} ${key}`).slice(0, 24);
 
 export const NO_FIGURES = {
   downloadBitsPerSecond: null,
@@ -64,6 +73,7 @@ export const sharedOf = (result: StoredResult): SharedResult => ({
   downloadLatencyMs: result.downloadLatencyMs,
   uploadLatencyMs: result.uploadLatencyMs,
   warnings: result.warnings,
+  loss: result.loss,
   confirmed: result.confirmed,
   failure: result.failure,
 });

@@ -1,4 +1,4 @@
-/** Adding and finding results, the same for both databases. */
+/** Adding and finding results and outages, the same for both databases. */
 import { sql, type Kysely, type SqlBool } from 'kysely';
 import {
   checkDeadline,
@@ -8,19 +8,26 @@ import {
   type Purpose,
   type Work,
 } from './database/connection.ts';
-import { matching, RESULTS } from './database/matching.ts';
+import { matching, OUTAGES, RESULTS, type Table } from './database/matching.ts';
 import { checkFormat, migrate } from './database/migrations.ts';
-import { packDetails, resultOf, rowOf, unpackDetails } from './database/rows.ts';
+import { outageOf, packDetails, resultOf, rowOf, rowOfOutage, unpackDetails } from './database/rows.ts';
 import { INDEXED, type Tables } from './database/tables.ts';
 import type { Filter } from './filter.ts';
 import { BATCH_ROWS, LONG_QUERY_WITHIN_MS, QUERY_WITHIN_MS } from './limits.ts';
+import type { StoredOutage } from './outage.ts';
 import type { StoredResult } from './result.ts';
+
+/** A place in the order of time, which results and outages share. */
+export type Position = Pick<StoredResult, 'storedAt' | 'id'> | Pick<StoredOutage, 'startedAt' | 'id'>;
+
+export const timeOf = (position: Position): number =>
+  Date.parse('startedAt' in position ? position.startedAt : position.storedAt);
 
 export interface Reading {
   order: 'asc' | 'desc';
   limit: number;
-  /** The last result of the page before. */
-  after?: Pick<StoredResult, 'storedAt' | 'id'> | undefined;
+  /** The last of the page before. */
+  after?: Position | undefined;
   withDetails?: boolean | undefined;
   withinMs?: number | undefined;
 }
@@ -28,10 +35,45 @@ export interface Reading {
 /** No name is offered for choice beyond these. */
 const MAX_SERVER_NAMES = 500;
 
-export async function insertResults(db: Kysely<Tables>, results: StoredResult[]): Promise<void> {
-  await db.insertInto(RESULTS).values(results.map(rowOf)).execute();
-  const details = results.flatMap(({ id, details }) => (details ? [{ id, details: packDetails(details) }] : []));
+/** One whose id is there already is left as it was. Gives how many were new. */
+export async function insertResults(db: Kysely<Tables>, results: StoredResult[]): Promise<number> {
+  const insert = db.insertInto(RESULTS).values(results.map(rowOf));
+  const rows = await insert
+    .onConflict((conflict) => conflict.column('id').doNothing())
+    .returning('id')
+    .execute();
+  const added = new Set(rows.map(({ id }) => id));
+  const details = results.flatMap(({ id, details }) =>
+    details && added.has(id) ? [{ id, details: packDetails(details) }] : [],
+  );
   if (details.length > 0) await db.insertInto('speedfleet_details').values(details).execute();
+  return added.size;
+}
+
+/** As `insertResults`. */
+export async function insertOutages(db: Kysely<Tables>, outages: StoredOutage[]): Promise<number> {
+  const insert = db.insertInto(OUTAGES).values(outages.map(rowOfOutage));
+  return (
+    await insert
+      .onConflict((conflict) => conflict.column('id').doNothing())
+      .returning('id')
+      .execute()
+  ).length;
+}
+
+/** Each a query of its own, so that any number takes the same memory and holds no lock. */
+async function* inPages<T extends Position>(
+  reading: Reading,
+  page: (next: Reading) => Promise<T[]>,
+): AsyncGenerator<T[]> {
+  let { after } = reading;
+  for (let left = reading.limit; left > 0; left -= BATCH_ROWS) {
+    const limit = Math.min(left, BATCH_ROWS);
+    const batch = await page({ withinMs: LONG_QUERY_WITHIN_MS, ...reading, limit, after });
+    if (batch.length > 0) yield batch;
+    if (batch.length < BATCH_ROWS) return;
+    after = batch.at(-1);
+  }
 }
 
 async function addDetails(db: Kysely<Tables>, results: StoredResult[]): Promise<void> {
@@ -78,49 +120,40 @@ export class Store {
   }
 
   /** Resolves once they are committed. At most `BATCH_ROWS`. */
-  add(results: StoredResult[], untilMs?: number): Promise<void> {
-    return this.write('add', (db) => insertResults(db, results), untilMs);
+  async add(results: StoredResult[], untilMs?: number): Promise<void> {
+    await this.write('add', (db) => insertResults(db, results), untilMs);
   }
 
-  count(filter: Filter = {}): Promise<number> {
+  count(filter: Filter = {}, table: Table = RESULTS): Promise<number> {
     return this.read(async (db) => {
-      const query = (await matching(this.connection, db, filter))(db);
+      const query = (await matching(this.connection, db, filter, table))(db);
       return (await query.select(({ fn }) => fn.countAll<number>().as('count')).executeTakeFirstOrThrow()).count;
     }, LONG_QUERY_WITHIN_MS);
   }
 
   /** Results that match any of the filters. */
-  page(filters: Filter[], { order, limit, after, withDetails, withinMs }: Reading): Promise<StoredResult[]> {
+  page(filters: Filter[], reading: Reading): Promise<StoredResult[]> {
     return this.read(async (db) => {
-      const found = new Map<string, StoredResult>();
-      for (const filter of filters) {
-        let query = (await matching(this.connection, db, filter))(db).selectAll();
-        if (after) {
-          const beyond = sql.raw(order === 'asc' ? '>' : '<');
-          query = query.where(sql<SqlBool>`(stored_at_ms, id) ${beyond} (${Date.parse(after.storedAt)}, ${after.id})`);
-        }
-        for (const row of await query.orderBy('stored_at_ms', order).orderBy('id', order).limit(limit).execute())
-          found.set(row.id, resultOf(row));
-      }
-      const results = [...found.values()];
-      const sign = order === 'asc' ? 1 : -1;
-      if (filters.length > 1)
-        results.sort((a, b) => (a.storedAt + a.id > b.storedAt + b.id ? sign : -sign)).splice(limit);
-      if (withDetails && results.length > 0) await addDetails(db, results);
+      const results = (await this.#rows(db, RESULTS, filters, reading)).map(resultOf);
+      if (reading.withDetails && results.length > 0) await addDetails(db, results);
       return results;
-    }, withinMs);
+    }, reading.withinMs);
   }
 
-  /** Each a query of its own, so that any number takes the same memory and holds no lock. */
-  async *batches(filters: Filter[], reading: Reading): AsyncGenerator<StoredResult[]> {
-    let { after } = reading;
-    for (let left = reading.limit; left > 0; left -= BATCH_ROWS) {
-      const limit = Math.min(left, BATCH_ROWS);
-      const batch = await this.page(filters, { withinMs: LONG_QUERY_WITHIN_MS, ...reading, limit, after });
-      if (batch.length > 0) yield batch;
-      if (batch.length < BATCH_ROWS) return;
-      after = batch.at(-1);
-    }
+  pageOfOutages(filters: Filter[], reading: Reading): Promise<StoredOutage[]> {
+    return this.read(async (db) => (await this.#rows(db, OUTAGES, filters, reading)).map(outageOf), reading.withinMs);
+  }
+
+  batches(filters: Filter[], reading: Reading): AsyncGenerator<StoredResult[]> {
+    return inPages(reading, (next) => this.page(filters, next));
+  }
+
+  batchesOfOutages(filters: Filter[], reading: Reading): AsyncGenerator<StoredOutage[]> {
+    return inPages(reading, (next) => this.pageOfOutages(filters, next));
+  }
+
+  async findOutage(id: string): Promise<StoredOutage | undefined> {
+    return (await this.pageOfOutages([{ id }], { order: 'desc', limit: 1 }))[0];
   }
 
   /** Without details it works in every format, so links open while the database is migrated. */
@@ -152,5 +185,26 @@ export class Store {
 
   close(): void {
     this.connection.close();
+  }
+
+  async #rows<T extends Table>(
+    db: Kysely<Tables>,
+    table: T,
+    filters: Filter[],
+    { order, limit, after }: Reading,
+  ): Promise<Tables[T][]> {
+    const found = new Map<string, Tables[Table]>();
+    for (const filter of filters) {
+      let query = (await matching(this.connection, db, filter, table))(db).selectAll();
+      if (after) {
+        const beyond = sql.raw(order === 'asc' ? '>' : '<');
+        query = query.where(sql<SqlBool>`(stored_at_ms, id) ${beyond} (${timeOf(after)}, ${after.id})`);
+      }
+      for (const row of await query.orderBy('stored_at_ms', order).orderBy('id', order).limit(limit).execute())
+        found.set(row.id, row);
+    }
+    const [rows, sign] = [[...found.values()] as Tables[T][], order === 'asc' ? 1 : -1];
+    if (filters.length > 1) rows.sort((a, b) => sign * (a.stored_at_ms - b.stored_at_ms || (a.id > b.id ? 1 : -1)));
+    return rows.slice(0, limit);
   }
 }

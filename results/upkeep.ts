@@ -1,9 +1,9 @@
-/** Changes to many results. Each goes in batches, between which other writers get their turn. */
-import { sql, type Kysely, type SqlBool } from 'kysely';
+/** Changes to many results or outages. Each goes in batches, between which other writers get their turn. */
+import { sql, type Kysely, type RawBuilder, type SqlBool } from 'kysely';
 import { DAY_MS } from '../runtime/time-zone.ts';
 import { pause } from '../runtime/time.ts';
 import { NoRoom } from './database/connection.ts';
-import { matching, RESULTS, type Matching } from './database/matching.ts';
+import { asResults, matching, OUTAGES, RESULTS, TABLES, type Matching, type Table } from './database/matching.ts';
 import { keysOf } from './database/rows.ts';
 import { INDEXED, type Tables } from './database/tables.ts';
 import type { Filter } from './filter.ts';
@@ -38,17 +38,30 @@ async function inBatches(store: Store, batch: Batch): Promise<number> {
   return total;
 }
 
-const deleteAll = (db: Kysely<Tables>, doomed: ReturnType<Matching>): ReturnType<Batch> =>
-  db.deleteFrom(RESULTS).where('id', 'in', doomed.select('id')).returning('stored_at_ms').execute();
+export interface Counts {
+  results: number;
+  outages: number;
+}
+
+const inBothTables = async (change: (table: Table) => Promise<number>): Promise<Counts> => ({
+  results: await change(RESULTS),
+  outages: await change(OUTAGES),
+});
+
+const isOwn = (table: Table): RawBuilder<SqlBool> => (table === RESULTS ? sql`imported_id is null` : sql`1 = 1`);
+
+const deleteAll = (db: Kysely<Tables>, table: Table, doomed: ReturnType<Matching>): ReturnType<Batch> =>
+  db.deleteFrom(asResults(table)).where('id', 'in', doomed.select('id')).returning('stored_at_ms').execute();
 
 /** In the order of time, which is that of the rows on the disk, and without passing over the same ones again. */
 async function oldestOf(
   store: Store,
   db: Kysely<Tables>,
+  table: Table,
   filter: Filter,
   fromMs: number | undefined,
 ): Promise<Matching> {
-  const matched = await matching(store.connection, db, { sinceMs: fromMs, and: filter });
+  const matched = await matching(store.connection, db, { sinceMs: fromMs, and: filter }, table);
   return (within) => matched(within).orderBy('stored_at_ms');
 }
 
@@ -77,9 +90,11 @@ export async function addKeys(store: Store): Promise<number> {
 }
 
 /** Call `scrub` after it. */
-export function deleteResults(store: Store, filter: Filter): Promise<number> {
-  return inBatches(store, async (db, rows, fromMs) =>
-    deleteAll(db, (await oldestOf(store, db, filter, fromMs))(db).limit(rows)),
+export function deleteResults(store: Store, filter: Filter): Promise<Counts> {
+  return inBothTables((table) =>
+    inBatches(store, async (db, rows, fromMs) =>
+      deleteAll(db, table, (await oldestOf(store, db, table, filter, fromMs))(db).limit(rows)),
+    ),
   );
 }
 
@@ -89,31 +104,35 @@ export function deleteResults(store: Store, filter: Filter): Promise<number> {
  */
 export async function deleteExpired(store: Store, own: { server: string; retentionDays: number }): Promise<number> {
   const nowMs = Date.now();
-  const isSpared = sql`server = ${own.server} and owner is null and imported_id is null and stored_at_ms > ${nowMs - own.retentionDays * DAY_MS}`;
-  const kinds: Matching[] = [
+  const isSpared = (table: Table): RawBuilder<SqlBool> =>
+    sql`server = ${own.server} and owner is null and ${isOwn(table)} and stored_at_ms > ${nowMs - own.retentionDays * DAY_MS}`;
+  const kinds = TABLES.map((table): [Table, Matching] => [
+    table,
     (db) =>
       db
-        .selectFrom(RESULTS)
+        .selectFrom(asResults(table))
         .where('expires_at_ms', '<=', nowMs)
-        .where(sql<SqlBool>`not (${isSpared})`)
+        .where(sql<SqlBool>`not (${isSpared(table)})`)
         .orderBy('expires_at_ms'),
-  ];
+  ]);
   const retentions = await store.read((db) => db.selectFrom('speedfleet_retention').selectAll().execute());
   for (const { server, days } of retentions) {
     const keptDays = server === own.server ? Math.max(days, own.retentionDays) : days;
-    kinds.push((db) =>
-      db
-        .selectFrom(RESULTS)
-        .where('server', '=', server)
-        .where('stored_at_ms', '<', nowMs - keptDays * DAY_MS)
-        .where('expires_at_ms', 'is', null)
-        .orderBy('stored_at_ms'),
-    );
+    kinds.push([
+      RESULTS,
+      (db) =>
+        db
+          .selectFrom(RESULTS)
+          .where('server', '=', server)
+          .where('stored_at_ms', '<', nowMs - keptDays * DAY_MS)
+          .where('expires_at_ms', 'is', null)
+          .orderBy('stored_at_ms'),
+    ]);
   }
   let total = 0;
-  for (const doomed of kinds) {
+  for (const [table, doomed] of kinds) {
     const any = await store.read((db) => doomed(db).select('id').limit(1).execute(), LONG_QUERY_WITHIN_MS);
-    if (any.length > 0) total += await inBatches(store, (db, rows) => deleteAll(db, doomed(db).limit(rows)));
+    if (any.length > 0) total += await inBatches(store, (db, rows) => deleteAll(db, table, doomed(db).limit(rows)));
   }
   return total;
 }
@@ -128,10 +147,13 @@ export async function extendRetention(db: Kysely<Tables>, server: string, days: 
  * Has results expire `days` after they were stored, or imported ones from now. Gives how many had another expiry. Unless
  * they are chosen by their owner they lose it, or its next start would undo this.
  */
-export async function setExpiry(store: Store, filter: Filter, days: number): Promise<number> {
-  const expiry = sql<number>`case when imported_id is null then stored_at_ms else ${Date.now()} end + ${days * DAY_MS}`;
+export const setExpiry = (store: Store, filter: Filter, days: number): Promise<Counts> =>
+  inBothTables((table) => setExpiryIn(store, table, filter, days));
+
+async function setExpiryIn(store: Store, table: Table, filter: Filter, days: number): Promise<number> {
+  const expiry = sql<number>`case when ${isOwn(table)} then stored_at_ms else ${Date.now()} end + ${days * DAY_MS}`;
   const differing = async (db: Kysely<Tables>, fromMs?: number): Promise<Matching> => {
-    const oldest = await oldestOf(store, db, filter, fromMs);
+    const oldest = await oldestOf(store, db, table, filter, fromMs);
     return (within) => oldest(within).where(sql<SqlBool>`coalesce(expires_at_ms, 0) <> ${expiry}`);
   };
   // It may take reading every result to find none, and no writer should wait for that.
@@ -142,7 +164,7 @@ export async function setExpiry(store: Store, filter: Filter, days: number): Pro
   if (!first) return 0;
   return inBatches(store, async (db, rows, fromMs = first.stored_at_ms) =>
     db
-      .updateTable(RESULTS)
+      .updateTable(asResults(table))
       .set({ expires_at_ms: expiry, owner: filter.owner ?? null })
       .where('id', 'in', (await differing(db, fromMs))(db).select('id').limit(rows))
       .returning('stored_at_ms')
@@ -150,22 +172,35 @@ export async function setExpiry(store: Store, filter: Filter, days: number): Pro
   );
 }
 
-/** For how many days the results that match are kept, and how many each. */
-export async function countByRetention(
-  store: Store,
-  filter: Filter,
-): Promise<{ days: number | 'format 1' | 'imported'; count: number }[]> {
-  const days = sql<
-    number | null
-  >`case when imported_id is null then (expires_at_ms - stored_at_ms) / ${sql.lit(DAY_MS)} else 0 end`;
-  const counts = await store.read(
-    async (db) =>
-      (await matching(store.connection, db, filter))(db)
-        .select(({ fn }) => [days.as('days'), fn.countAll<number>().as('count')])
-        .groupBy(days)
-        .orderBy('count', 'desc')
-        .execute(),
-    LONG_QUERY_WITHIN_MS,
-  );
-  return counts.map(({ days, count }) => ({ days: days === 0 ? 'imported' : (days ?? 'format 1'), count }));
+type Retention = number | 'format 1' | 'imported';
+
+/** For how many days the results and outages that match are kept, and how many each, the commonest first. */
+export async function countByRetention(store: Store, filter: Filter): Promise<{ days: Retention; count: number }[]> {
+  const totals = new Map<Retention, number>();
+  for (const table of TABLES) {
+    const days = sql<
+      number | null
+    >`case when ${isOwn(table)} then (expires_at_ms - stored_at_ms) / ${sql.lit(DAY_MS)} else 0 end`;
+    const counts = await store.read(
+      async (db) =>
+        (await matching(store.connection, db, filter, table))(db)
+          .select(({ fn }) => [days.as('days'), fn.countAll<number>().as('count')])
+          .groupBy(days)
+          .execute(),
+      LONG_QUERY_WITHIN_MS,
+    );
+    for (const { days, count } of counts) {
+      const retention = days === 0 ? 'imported' : (days ?? 'format 1');
+      totals.set(retention, (totals.get(retention) ?? 0) + count);
+    }
+  }
+  return [...totals].map(([days, count]) => ({ days, count })).sort((a, b) => b.count - a.count);
 }
+
+const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+/** As in "3 results and 1 outage". */
+export const describeCounts = ({ results, outages }: Counts): string =>
+  [(results > 0 || outages === 0) && counted(results, 'result'), outages > 0 && counted(outages, 'outage')]
+    .filter(Boolean)
+    .join(' and ');

@@ -13,12 +13,13 @@ export interface Figures {
   uploadLatencyMs: number | null;
 }
 
-export const SOURCES = ['page', 'command', 'librespeed', 'router', 'iperf3', 'ndt7'] as const;
+export const SOURCES = ['page', 'command', 'librespeed', 'router', 'iperf3', 'ndt7', 'monitor'] as const;
 export type Source = (typeof SOURCES)[number];
 
 /** All that whoever has its link may see. */
 export interface SharedResult extends Figures {
   id: string;
+  /** Of a result that was sent late, when its test ended. */
   storedAt: string;
   server: string;
   source: Source;
@@ -42,6 +43,16 @@ export interface PageSetup {
   /** Set on a result's own page. `status` says why there is none. */
   shared?: SharedResult | { status: number };
 }
+
+/** Under `api/`. An earlier release has only the first, and would store a late result under the time of its arrival. */
+export type StoringRoute = 'results' | 'results/late' | 'outages';
+
+/** Long enough to be random, and wide enough for a UUID. */
+export const KEY_PATTERN = '[\\w-]{16,128}';
+
+/** A result that is older than `late` is no longer of the present. No server takes one that is older than `max`. */
+export const AGE_SECONDS = { late: 60, max: 30 * 86_400 };
+export const MAX_OUTAGE_SECONDS = 90 * 86_400;
 
 /** From the test page's URL. */
 export const resultPath = (id: string): string => `results/${id}`;

@@ -3,7 +3,7 @@ import { causeOf } from '../../runtime/errors.ts';
 import type { Labels } from '../../wire/labels.ts';
 import { loadReportReader, type LoadMark } from '../../wire/load.ts';
 import { TOKEN_PARAMETER, type Info } from '../../wire/page-api.ts';
-import { ID_PATTERN } from '../../wire/results.ts';
+import { ID_PATTERN, type StoringRoute } from '../../wire/results.ts';
 import { failedFor, SpeedTestError, type FailureReason } from '../measure/errors.ts';
 import type { Listener, Mark } from '../measure/transport.ts';
 import type { Ask, Reply, Web } from './web.ts';
@@ -32,6 +32,25 @@ export class TooLarge extends SpeedTestError {
     super('rejected', 'a proxy rejects even small uploads (HTTP 413). Its owner can raise its limit on body size');
   }
 }
+
+/** The server answered, and stored nothing. */
+export class NotStored extends SpeedTestError {
+  /** The same submission would be refused again, however long its sender waits. */
+  readonly isFinal: boolean;
+  readonly retryAfterSeconds: number | undefined;
+
+  constructor({ reason, message }: SpeedTestError, isFinal: boolean, retryAfterSeconds?: number) {
+    super(reason, message);
+    this.isFinal = isFinal;
+    this.retryAfterSeconds = retryAfterSeconds;
+  }
+}
+
+const MISSING_ROUTES: Record<StoringRoute, string> = {
+  results: 'stores no results: its owner has not set results_database',
+  'results/late': 'stores no late results: it is of an earlier release, or has no results_database',
+  outages: 'stores no outages: it is of an earlier release, or has no results_database',
+};
 
 const altered = (what: string): SpeedTestError =>
   new SpeedTestError('altered', `a proxy or a cache ${what}, so any speed would be wrong. Reach the server directly`);
@@ -122,22 +141,27 @@ export class Api {
     return marks;
   }
 
-  /** Gives the stored result's id. */
-  async store(result: object, { reference, subscriber, plan }: Labels, signal: AbortSignal): Promise<string> {
+  /** Gives the id of what was stored. */
+  async store(result: object, labels: Labels, signal: AbortSignal, route: StoringRoute = 'results'): Promise<string> {
+    const { reference, subscriber, plan } = labels;
     const sending = this.#web.request({
-      path: this.pathOf('results'),
+      path: this.pathOf(route),
       json: JSON.stringify({ ...result, reference, subscriber, plan }),
       signal,
     });
     const reply = await this.#overNetwork(sending, signal, 'unreachable', 'is unreachable');
-    const { id, error } = (await this.#json<{ id: unknown; error: unknown }>(reply, signal)) ?? {};
+    const { id, error, code } = (await this.#json<Record<string, unknown>>(reply, signal)) ?? {};
     if (reply.status === 201 && typeof id === 'string' && new RegExp(`^${ID_PATTERN}$`).test(id)) return id;
-    if (reply.status === 404)
-      throw this.#fault('rejected', 'stores no results: its owner has not set results_database');
+    if (reply.status === 404) {
+      // A proxy answers so too while it has no server, and that passes.
+      await this.info(signal);
+      throw new NotStored(this.#fault('rejected', MISSING_ROUTES[route]), true);
+    }
+    const waitSeconds = Number(reply.header('retry-after')) || undefined;
+    if (typeof error !== 'string') throw new NotStored(this.#fault(...explain(reply)), false, waitSeconds);
     // It may end up in a terminal.
-    if (typeof error === 'string')
-      throw this.#fault('rejected', `says: ${error.replace(/[^ -~]/g, '?').slice(0, 200)}`);
-    throw this.#fault(...explain(reply));
+    const fault = this.#fault('rejected', `says: ${error.replace(/[^ -~]/g, '?').slice(0, 200)}`);
+    throw new NotStored(fault, waitSeconds === undefined && (code === 'invalid' || code === 'too_large'), waitSeconds);
   }
 
   async #time(route: string, signal: AbortSignal, query = {}): Promise<number> {

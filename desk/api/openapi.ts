@@ -2,9 +2,11 @@
 import { z } from 'zod';
 import { code, directionDetails, ms, rate } from '../../results/figures.ts';
 import { MAX_REPORT } from '../../results/limits.ts';
+import { lossCounts } from '../../results/loss.ts';
 import type { ReportRow } from '../../results/report.ts';
 import type { StoredResult } from '../../results/result.ts';
 import { readVersion } from '../../runtime/version.ts';
+import { LOSS_METHODS } from '../../wire/loss.ts';
 import { ID_PATTERN, SOURCES } from '../../wire/results.ts';
 import { PARAMETERS } from '../query.ts';
 
@@ -12,9 +14,18 @@ const id = z.string().regex(new RegExp(`^${ID_PATTERN}$`));
 const count = z.int().min(0);
 const time = z.string().meta({ format: 'date-time' });
 
+const fraction = z.number().min(0).max(1);
+const phaseLoss = lossCounts
+  .extend({
+    up: fraction.optional().describe('Towards the server: `lostUp` of `sent`.'),
+    down: fraction.optional().describe('Towards the client: `lostDown` of `sent`, less `lostUp`.'),
+  })
+  .optional();
+
 const result = z.object({
   id,
-  storedAt: time,
+  storedAt: time.describe('Of a result that was sent late, when its test ended.'),
+  receivedAt: time.optional().describe('Only if it was sent over a minute late.'),
   server: z.string(),
   source: z.enum(SOURCES),
   reference: z.string().nullable(),
@@ -25,6 +36,10 @@ const result = z.object({
   downloadLatencyMs: ms.nullable().describe('The median while downloading.'),
   uploadLatencyMs: ms.nullable(),
   warnings: z.array(code),
+  loss: z
+    .object({ method: z.enum(LOSS_METHODS), idle: phaseLoss, download: phaseLoss, upload: phaseLoss })
+    .optional()
+    .describe('A phase or a direction that was not measured is absent. TCP gives only `down`.'),
   address: z.string().nullable().describe("The client's address, or its network."),
   extra: z.string().nullable().describe("LibreSpeed's note, or a label that had to be cut or could not be read."),
   expiresAt: time.optional(),

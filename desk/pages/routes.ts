@@ -1,4 +1,5 @@
 import { Hono } from 'hono';
+import { describeCounts } from '../../results/upkeep.ts';
 import { cleanLabel } from '../../wire/labels.ts';
 import { NO_SUCH_RESULT } from '../api/routes.ts';
 import { PAGE_SIZE, SUBSCRIBER_RESULTS } from '../limits.ts';
@@ -11,7 +12,6 @@ import { buildReportView } from './report.ts';
 import { buildResultView } from './result.ts';
 import { buildSearchView } from './search.ts';
 import { buildSubscriberView } from './subscriber.ts';
-import { counted } from './words.ts';
 
 const BACK = { text: 'Search', href: '/' };
 
@@ -53,9 +53,9 @@ export function pageRoutes({ records, zone }: RouteDeps): Hono<DeskEnv> {
     const form = new URLSearchParams(await c.req.text());
     const [id, subscriber] = [cleanLabel(form.get('id') ?? ''), cleanLabel(form.get('subscriber') ?? '')];
     if (!id === !subscriber) throw new BadQuery('name either a result or a subscriber to erase');
-    const { count, warning } = await records.erase(c.var.user.name, id ? { id } : { subscriber });
+    const { count, counts, warning } = await records.erase(c.var.user.name, id ? { id } : { subscriber });
     if (count === 0) return refuse(c, 'not_found', 'no result matches, so nothing was erased', BACK);
-    return notice(c, 200, 'Erased', `erased ${counted(count, 'result')}${warning ? `, but ${warning}` : ''}`, BACK);
+    return notice(c, 200, 'Erased', `erased ${describeCounts(counts)}${warning ? `, but ${warning}` : ''}`, BACK);
   });
 
   return app;

@@ -13,6 +13,8 @@ const CONCERN_NAMES: Record<(typeof CONCERNS)[number], string> = {
   warnings: 'Failed, or with warnings',
   'under-plan': 'Under 80% of plan',
   unconfirmed: 'Not confirmed',
+  loss: 'With packet loss',
+  outages: 'Outages between tests',
 };
 
 export const searchLink = (query: Record<string, string>): string => `/?${new URLSearchParams(query).toString()}`;

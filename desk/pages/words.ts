@@ -19,6 +19,7 @@ const SOURCE_NAMES: Record<Source, string> = {
   router: 'Router or tool',
   iperf3: 'iperf3',
   ndt7: 'ndt7',
+  monitor: 'Monitor',
 };
 
 export const rateText = (rate: Figure): string =>

@@ -7,6 +7,16 @@ import type { Connection } from './connection.ts';
 import { INDEXED, type Tables } from './tables.ts';
 
 export const RESULTS = 'speedfleet_results';
+export const OUTAGES = 'speedfleet_outages';
+export const TABLES = [RESULTS, OUTAGES] as const;
+export type Table = (typeof TABLES)[number];
+
+/** For a query that names only the columns which both tables have. */
+export const asResults = (table: Table): typeof RESULTS => table as typeof RESULTS;
+
+/** Loss that could not be measured casts no doubt on a rate. The first half is what has an index. */
+export const HAS_WARNINGS = `${INDEXED.warnings} and warnings <> 'no-udp'`;
+const CONCERNS = { ...INDEXED, warnings: HAS_WARNINGS };
 
 type Condition = RawBuilder<SqlBool>;
 export type Matching = (db: Kysely<Tables>) => SelectQueryBuilder<Tables, typeof RESULTS, object>;
@@ -23,18 +33,26 @@ function overlaps({ kept, first, last }: ReturnType<typeof keysWithin>): Conditi
 }
 
 const all =
-  (conditions: Condition[]): Matching =>
+  (table: Table, conditions: Condition[]): Matching =>
   (db) =>
-    conditions.reduce((query, condition) => query.where(condition), db.selectFrom(RESULTS));
+    conditions.reduce((query, condition) => query.where(condition), db.selectFrom(asResults(table)));
 
-async function countFew(db: Kysely<Tables>, condition: Condition, most: number): Promise<number> {
+async function countFew(db: Kysely<Tables>, table: Table, condition: Condition, most: number): Promise<number> {
   const some = db
-    .selectFrom(RESULTS)
+    .selectFrom(table)
     .select(sql`1`.as('one'))
     .where(condition)
     .limit(most);
   const counting = db.selectFrom(some.as('some')).select(({ fn }) => fn.countAll<number>().as('count'));
   return (await counting.executeTakeFirstOrThrow()).count;
+}
+
+/** An outage is never imported or confirmed, and is of no concern but its own. */
+function rulesOut(table: Table, filter: Filter): boolean {
+  const { concern, importedId, withoutUnconfirmed } = filter;
+  if (filter.and && rulesOut(table, filter.and)) return true;
+  if (table === RESULTS) return concern === 'outages';
+  return importedId !== undefined || withoutUnconfirmed === true || (concern ?? 'outages') !== 'outages';
 }
 
 /** The indexed ones, among them those on networks, and the others. */
@@ -47,7 +65,7 @@ function conditionsOf(filter: Filter): Record<'indexed' | 'networks' | 'others',
     equals('reference_key', reference === undefined ? undefined : keyOfLabel(reference)),
     equals('subscriber_key', subscriber === undefined ? undefined : keyOfLabel(subscriber)),
     network,
-    concern && sql.raw<SqlBool>(INDEXED[concern]),
+    concern && concern !== 'outages' && sql.raw<SqlBool>(CONCERNS[concern]),
     equals('server', filter.server),
   ].filter(isSet);
   const others = [
@@ -67,18 +85,25 @@ function conditionsOf(filter: Filter): Record<'indexed' | 'networks' | 'others',
 }
 
 /** SQLite has no statistics to choose an index by, so the candidates are counted, and the others hidden from it. */
-export async function matching({ engine }: Connection, db: Kysely<Tables>, filter: Filter): Promise<Matching> {
+export async function matching(
+  { engine }: Connection,
+  db: Kysely<Tables>,
+  filter: Filter,
+  table: Table = RESULTS,
+): Promise<Matching> {
+  if (rulesOut(table, filter)) return all(table, [sql`1 = 0`]);
   const { indexed, networks, others } = conditionsOf(filter);
-  if (engine === 'postgres' || (indexed.length < 2 && networks.length === 0)) return all([...indexed, ...others]);
+  if (engine === 'postgres' || (indexed.length < 2 && networks.length === 0))
+    return all(table, [...indexed, ...others]);
 
   // A network's index is not in the order of time.
   let [best, fewest] = [indexed.find((condition) => !networks.includes(condition)), FEW_ROWS];
   for (const condition of indexed) {
-    const count = await countFew(db, condition, fewest);
+    const count = await countFew(db, table, condition, fewest);
     if (count < fewest) [best, fewest] = [condition, count];
   }
   const hidden = (condition: Condition): Condition => sql`coalesce(${condition}, false)`;
-  return all([
+  return all(table, [
     ...indexed.map((condition) => (condition === best ? condition : hidden(condition))),
     ...others.map((condition) => (best && networks.includes(best) ? hidden(condition) : condition)),
   ]);

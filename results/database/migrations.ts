@@ -13,7 +13,7 @@ import { INDEXED, type Tables } from './tables.ts';
 
 export const FORMAT = 2;
 
-type Step = (db: Kysely<Tables>, engine: Connection['engine']) => Promise<void>;
+type Step = (db: Kysely<Tables>, connection: Connection) => Promise<void>;
 
 async function run(db: Kysely<Tables>, statements: string[]): Promise<void> {
   for (const statement of statements) await sql.raw(statement).execute(db);
@@ -72,10 +72,12 @@ const RETENTION_ONLY_GROWS = {
   ],
 };
 
+/** Keys sort by their bytes, whatever the database's language. */
+const KEY_TYPE = { sqlite: 'text', postgres: 'text collate "C"' };
+
 /** It rewrites no row, so it takes no time. */
-const addFormat2: Step = (db, engine) => {
-  // Keys sort by their bytes, whatever the database's language.
-  const key = engine === 'postgres' ? 'text collate "C"' : 'text';
+const addFormat2: Step = (db, { engine }) => {
+  const key = KEY_TYPE[engine];
   const ofResult = 'id text primary key references speedfleet_results (id) on delete cascade';
   const columns = [
     'expires_at_ms bigint',
@@ -108,6 +110,32 @@ const addFormat2: Step = (db, engine) => {
   ]);
 };
 
+const hasOutages = (db: Kysely<Tables>, connection: Connection): Promise<boolean> =>
+  connection.hasTable(db, 'speedfleet_outages');
+
+/** It takes no time either. Storing cannot wait for the indexes before it, so it may have been done ahead of its turn. */
+const addLossAndOutages: Step = async (db, connection) => {
+  if (await hasOutages(db, connection)) return;
+  const key = KEY_TYPE[connection.engine];
+  await run(db, [
+    ...['loss text', 'lossy integer', 'received_at_ms bigint'].map(
+      (column) => `alter table speedfleet_results add column ${column}`,
+    ),
+    `create table speedfleet_outages (id text primary key, stored_at_ms bigint not null, duration_ms bigint not null,
+     received_at_ms bigint not null, expires_at_ms bigint not null, server text not null, owner text, reference text,
+     reference_key ${key}, subscriber text, subscriber_key ${key}, address text, address_key ${key})`,
+    'create index speedfleet_outages_time on speedfleet_outages (stored_at_ms, id)',
+    'create index speedfleet_outages_expiry on speedfleet_outages (expires_at_ms)',
+    ...['server', 'reference_key', 'subscriber_key', 'address_key'].map(
+      (column) => `create index speedfleet_outages_${column} on speedfleet_outages (${column}, stored_at_ms, id)`,
+    ),
+    `create table speedfleet_outage_webhooks (id text primary key references speedfleet_outages (id) on delete cascade,
+     url_hash text not null, secret_hash text not null, queued_at_ms bigint not null, due_at_ms bigint not null,
+     attempts integer not null)`,
+    'create index speedfleet_outage_webhooks_due on speedfleet_outage_webhooks (due_at_ms)',
+  ]);
+};
+
 const index =
   (name: string, columns: string, condition: string): Step =>
   (db) =>
@@ -133,9 +161,11 @@ const STEPS: Step[] = [
   index('unconfirmed', 'stored_at_ms, id', INDEXED.unconfirmed),
   dropIndex('reference'),
   dropIndex('address'),
+  addLossAndOutages,
+  index('loss', 'stored_at_ms, id', INDEXED.loss),
 ];
 
-/** Results can be stored once the columns are there. */
+/** Results can be stored once the columns are there: after these steps, and `addLossAndOutages`. */
 const STEPS_FOR = { storing: 2, searching: STEPS.length };
 
 /** Throws if a newer release has shut this one out. */
@@ -166,7 +196,7 @@ export async function migrate(connection: Connection, use: keyof typeof STEPS_FO
       // Another process may have been first.
       const found = await countSteps(connection, db);
       if (found >= STEPS_FOR[use]) return found;
-      await STEPS[found]?.(db, connection.engine);
+      await STEPS[found]?.(db, connection);
       if (found > 0)
         await db
           .insertInto('speedfleet_migrations')
@@ -176,4 +206,7 @@ export async function migrate(connection: Connection, use: keyof typeof STEPS_FO
     });
     await pause(Math.min(UPKEEP_BATCH.gapMs, Date.now() - startMs));
   }
+  if (done > STEPS.indexOf(addLossAndOutages)) return;
+  if (!(await connection.read(Date.now() + QUERY_WITHIN_MS, (db) => hasOutages(db, connection))))
+    await connection.write('migration', Date.now() + QUERY_WITHIN_MS, (db) => addLossAndOutages(db, connection));
 }

@@ -123,6 +123,7 @@ export class PostgresConnection implements Connection {
       this.#discard(backend);
     }, leftMs + GRACE_MS);
     try {
+      if (use === 'write') checkDeadline(untilMs);
       // For the transaction alone, since a pooler passes on no settings of a connection.
       const limits = ['statement_timeout', 'idle_in_transaction_session_timeout'].map(
         (name) => `set local ${name} = ${leftMs + (name === 'statement_timeout' ? 0 : GRACE_MS)}`,

@@ -1,10 +1,13 @@
-/** Between results and their rows. */
+/** Between results or outages and their rows. */
 import type { TimelinePoint } from '../../client/measure/timeline.ts';
 import type { Direction } from '../../client/measure/transport.ts';
+import { lossLevelOf, type Loss } from '../../wire/loss.ts';
 import { keyOfNetwork, parseNetwork } from '../addresses.ts';
 import { keyOfLabel } from '../filter.ts';
+import { withFractions } from '../loss.ts';
+import type { StoredOutage } from '../outage.ts';
 import type { Details, StoredResult } from '../result.ts';
-import type { ResultRow } from './tables.ts';
+import type { OutageRow, ResultRow } from './tables.ts';
 
 /** Among a failed test's warnings, so that a server of format 1 too shows its link with one. */
 const FAILED = 'failed';
@@ -18,6 +21,16 @@ export function keysOf(
   return {
     reference_key: row.reference === null ? null : keyOfLabel(row.reference),
     address_key: row.address === null ? null : network ? keyOfNetwork(network) : '',
+  };
+}
+
+function lossColumnsOf(loss: Loss | undefined): Pick<ResultRow, 'loss' | 'lossy'> {
+  const level = lossLevelOf(loss);
+  return {
+    loss: loss
+      ? JSON.stringify(loss, (name, value: unknown) => (name === 'up' || name === 'down' ? undefined : value))
+      : null,
+    lossy: level === undefined ? null : level === 'good' ? 0 : 1,
   };
 }
 
@@ -49,6 +62,8 @@ export const rowOf = (result: StoredResult): ResultRow => ({
   browser: result.browser ?? null,
   system: result.system ?? null,
   imported_id: result.importedId ?? null,
+  ...lossColumnsOf(result.loss),
+  received_at_ms: result.receivedAt === undefined ? null : Date.parse(result.receivedAt),
 });
 
 /** A link opens while the database is still of format 1, so the later columns may be missing. */
@@ -83,6 +98,36 @@ export const resultOf = (row: ResultRow): StoredResult => ({
   browser: row.browser ?? undefined,
   system: row.system ?? undefined,
   importedId: row.imported_id ?? undefined,
+  loss: row.loss ? withFractions(JSON.parse(row.loss) as Loss) : undefined,
+  receivedAt: row.received_at_ms ? new Date(row.received_at_ms).toISOString() : undefined,
+});
+
+export const rowOfOutage = (outage: StoredOutage): OutageRow => ({
+  id: outage.id,
+  stored_at_ms: Date.parse(outage.startedAt),
+  duration_ms: Math.round(1000 * outage.seconds),
+  received_at_ms: Date.parse(outage.receivedAt),
+  expires_at_ms: Date.parse(outage.expiresAt),
+  server: outage.server,
+  owner: outage.owner ?? null,
+  reference: outage.reference,
+  subscriber: outage.subscriber ?? null,
+  subscriber_key: outage.subscriber === undefined ? null : keyOfLabel(outage.subscriber),
+  address: outage.address,
+  ...keysOf(outage),
+});
+
+export const outageOf = (row: OutageRow): StoredOutage => ({
+  id: row.id,
+  startedAt: new Date(row.stored_at_ms).toISOString(),
+  seconds: row.duration_ms / 1000,
+  receivedAt: new Date(row.received_at_ms).toISOString(),
+  expiresAt: new Date(row.expires_at_ms).toISOString(),
+  server: row.server,
+  owner: row.owner ?? undefined,
+  reference: row.reference,
+  subscriber: row.subscriber ?? undefined,
+  address: row.address,
 });
 
 const packPoint = ({ atMs, bitsPerSecond, latencyMs, stalled }: TimelinePoint): PointRow =>

@@ -31,6 +31,34 @@ export interface ResultRow {
   browser: string | null;
   system: string | null;
   imported_id: string | null;
+  /** JSON, with the counts alone. */
+  loss: string | null;
+  /** Whether the idle line lost enough to harm a call. Null if that was not measured. */
+  lossy: 0 | 1 | null;
+  /** Set if it was sent late. `stored_at_ms` is then when its test ended. */
+  received_at_ms: number | null;
+}
+
+/** It has the names of a result's columns, so that the same filters and upkeep serve both. */
+export interface OutageRow extends Pick<
+  ResultRow,
+  'id' | 'server' | 'owner' | `${'reference' | 'subscriber' | 'address'}${'' | '_key'}`
+> {
+  /** When it began. */
+  stored_at_ms: number;
+  duration_ms: number;
+  received_at_ms: number;
+  expires_at_ms: number;
+}
+
+/** A post that a webhook has yet to take. */
+interface QueueRow {
+  id: string;
+  url_hash: string;
+  secret_hash: string;
+  queued_at_ms: number;
+  due_at_ms: number;
+  attempts: number;
 }
 
 export interface Tables {
@@ -41,15 +69,10 @@ export interface Tables {
   speedfleet_results: ResultRow;
   /** JSON. Apart, so that searches and reports read narrow rows. */
   speedfleet_details: { id: string; details: string };
-  /** Results that a webhook has yet to take. */
-  speedfleet_webhooks: {
-    id: string;
-    url_hash: string;
-    secret_hash: string;
-    queued_at_ms: number;
-    due_at_ms: number;
-    attempts: number;
-  };
+  speedfleet_webhooks: QueueRow;
+  /** Apart, as is their queue, so that no earlier release takes one for a test. */
+  speedfleet_outages: OutageRow;
+  speedfleet_outage_webhooks: QueueRow;
   /** The servers that are running. */
   speedfleet_processes: { process: string; seen_at_ms: number };
   /** What each of them has moved in the last minutes, so that another can confirm a result. */
@@ -63,4 +86,5 @@ export const INDEXED = {
   warnings: "warnings <> ''",
   'under-plan': '(5 * download_bps < 4 * plan_download_bps or 5 * upload_bps < 4 * plan_upload_bps)',
   unconfirmed: 'confirmed = 0',
+  loss: 'lossy = 1',
 };

@@ -1,6 +1,7 @@
 /** What passes between the server and the process that holds its database, beside calls. */
 import { hostname } from 'node:os';
 import type { AddressPolicy } from '../../results/addresses.ts';
+import type { Table } from '../../results/database/matching.ts';
 import { isPostgres } from '../../results/location.ts';
 import type { Settings } from '../settings/table.ts';
 import { PRODUCT_NAME } from '../web/branding.ts';
@@ -25,7 +26,8 @@ export const WEBHOOK_OUTCOMES = ['delivered', 'failed', 'dropped'] as const;
 
 export type ArchiveEvent =
   | { kind: 'log'; level: 'info' | 'warn'; fields: object; message: string }
-  | { kind: 'stored' | 'backlog'; count: number }
+  | { kind: 'stored'; count: number }
+  | { kind: 'backlog'; table: Table; count: number }
   | { kind: 'webhook'; outcome: (typeof WEBHOOK_OUTCOMES)[number]; count: number };
 
 export type Tell = (event: ArchiveEvent) => void;

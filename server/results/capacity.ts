@@ -1,8 +1,9 @@
 /** Who gets the database's room. Nothing is deleted to make any, so confirmed results go first by a limit on the others. */
+import { OUTAGES, RESULTS, type Table } from '../../results/database/matching.ts';
 import type { Store } from '../../results/store.ts';
 import { DAY_MS } from '../../runtime/time-zone.ts';
 import { ClientRate } from './client-rate.ts';
-import { UNCONFIRMED_PER_DAY } from './limits.ts';
+import { OUTAGES_PER_DAY, UNCONFIRMED_PER_DAY } from './limits.ts';
 
 export interface SaveRefusal {
   refusal: 'invalid' | 'full' | 'rate_limited';
@@ -10,15 +11,33 @@ export interface SaveRefusal {
   waitSeconds?: number;
 }
 
+const RULES = {
+  [RESULTS]: {
+    perDay: UNCONFIRMED_PER_DAY,
+    full: 'the database holds as many results as its owner allows',
+    short: 'the room that is left in the database is for results that the server confirms',
+    tooMany: 'your address has stored too many results that the server could not confirm',
+  },
+  [OUTAGES]: {
+    perDay: OUTAGES_PER_DAY,
+    full: 'the database holds as many outages as its owner allows',
+    short: 'the database holds as many outages as its owner allows',
+    tooMany: 'your address has stored too many outages',
+  },
+};
+
+/** Of one table, so outages never take a test's room. Every outage counts as unconfirmed. */
 export class Capacity {
+  readonly #table: Table;
   readonly #maxCount: number;
   readonly #unconfirmedRate: ClientRate;
   /** As last counted, and what this server has added since. */
   #counts: { all: number; unconfirmed: number } | undefined;
 
-  constructor(maxCount: number) {
-    const { shareOfMaxCount, min, max } = UNCONFIRMED_PER_DAY;
+  constructor(maxCount: number, table: Table = RESULTS) {
+    const { shareOfMaxCount, min, max } = RULES[table].perDay;
     const burst = Math.min(max, Math.max(min, Math.floor(shareOfMaxCount * maxCount)));
+    this.#table = table;
     this.#maxCount = maxCount;
     this.#unconfirmedRate = new ClientRate({ burst, perSecond: (1000 * burst) / DAY_MS });
   }
@@ -35,24 +54,18 @@ export class Capacity {
   }
 
   async recount(store: Store): Promise<void> {
-    this.#counts = { all: await store.count(), unconfirmed: await store.count({ concern: 'unconfirmed' }) };
+    const all = await store.count({}, this.#table);
+    this.#counts = { all, unconfirmed: this.#table === OUTAGES ? all : await store.count({ concern: 'unconfirmed' }) };
   }
 
   /** Runs `add` if there is room. A result that fails to be added takes none. */
   async admit<T>(address: string, isConfirmed: boolean, add: () => Promise<T>): Promise<T | SaveRefusal> {
     const counts = this.#counts ?? { all: 0, unconfirmed: 0 };
-    if (counts.all >= this.#maxCount)
-      return { refusal: 'full', message: 'the database holds as many results as its owner allows' };
-    if (!isConfirmed && this.isShort)
-      return {
-        refusal: 'full',
-        message: 'the room that is left in the database is for results that the server confirms',
-      };
+    const { full, short, tooMany } = RULES[this.#table];
+    if (counts.all >= this.#maxCount) return { refusal: 'full', message: full };
+    if (!isConfirmed && this.isShort) return { refusal: 'full', message: short };
     const waitSeconds = isConfirmed ? 0 : this.#unconfirmedRate.waitSeconds(address);
-    if (waitSeconds > 0) {
-      const message = 'your address has stored too many results that the server could not confirm';
-      return { refusal: 'rate_limited', message, waitSeconds };
-    }
+    if (waitSeconds > 0) return { refusal: 'rate_limited', message: tooMany, waitSeconds };
     const change = (by: number): void => {
       counts.all += by;
       if (!isConfirmed) counts.unconfirmed += by;

@@ -21,6 +21,8 @@ export const STALLED_AFTER = { ms: 1000, roundTrips: 4 };
 export const RATES = {
   /** A test lasts about 10 s. The rest is room for people who share an address. */
   store: { perSecond: 0.2, burst: 30 },
+  /** Apart from results, so that neither holds up the other. A day's worth at the limit below takes 20 minutes. */
+  outage: { perSecond: 2, burst: 600 },
   open: { perSecond: 2, burst: 60 },
 } satisfies Record<string, Rate>;
 
@@ -29,6 +31,9 @@ export const CLIENTS_PER_48 = 8;
 
 /** Results of one client that the server cannot confirm: a share of the database's room, within bounds. */
 export const UNCONFIRMED_PER_DAY = { shareOfMaxCount: 0.1, min: 5, max: 100 };
+
+/** The same for outages, which nothing can confirm. A line that drops every 30 s all day has 2,880. */
+export const OUTAGES_PER_DAY = { shareOfMaxCount: 0.1, min: 5, max: 3000 };
 
 /** Lines about results that were refused, so that a flood cannot fill the log. */
 export const REFUSAL_LOG_RATE: Rate = { perSecond: 0.1, burst: 5 };

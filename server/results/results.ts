@@ -1,6 +1,7 @@
 /** Stored results, as the main thread sees them. The database and the drawing are in two other processes. */
 import type { Registry } from 'prom-client';
 import type { Language } from '../../client/page/wording.ts';
+import { OUTAGES, RESULTS } from '../../results/database/matching.ts';
 import { LONG_QUERY_WITHIN_MS, QUERY_WITHIN_MS } from '../../results/limits.ts';
 import type { SharedResult } from '../../wire/results.ts';
 import { clientKey } from '../../runtime/client-key.ts';
@@ -62,8 +63,13 @@ export class Results {
   readonly #pictures: Pictures;
   readonly #log: Logger;
   readonly #metrics: ResultMetrics;
-  readonly #rates = { store: new ClientRate(RATES.store), open: new ClientRate(RATES.open) };
+  readonly #rates = {
+    store: new ClientRate(RATES.store),
+    outage: new ClientRate(RATES.outage),
+    open: new ClientRate(RATES.open),
+  };
   readonly #refusalLog = new RateLimit(REFUSAL_LOG_RATE);
+  readonly #backlogs = { [RESULTS]: 0, [OUTAGES]: 0 };
   readonly #traffic = new RecentTraffic();
   /** Unset while none are on their way to the database. */
   #unshared: Sample[] | undefined;
@@ -121,6 +127,10 @@ export class Results {
   }
 
   async #save(submission: Submission): Promise<Saving> {
+    if (submission.dialect === 'outage')
+      return this.#behindTests(() =>
+        this.#archive.call('saveOutage', ANSWER_WITHIN_MS, submission, Date.now() + QUERY_WITHIN_MS),
+      );
     for (let retries = CONFIRMATION.retries; ; retries--) {
       const attempt = this.#attemptFor(submission.address);
       const call = (): Promise<Saving | 'early'> =>
@@ -171,8 +181,11 @@ export class Results {
 
   #hear(event: ArchiveEvent): void {
     if (event.kind === 'webhook') this.#metrics.webhooks.inc({ outcome: event.outcome }, event.count);
-    else if (event.kind !== 'log') this.#metrics[event.kind].set(event.count);
-    else if (!this.#isClosed) this.#log[event.level](event.fields, event.message);
+    else if (event.kind === 'stored') this.#metrics.stored.set(event.count);
+    else if (event.kind === 'backlog') {
+      this.#backlogs[event.table] = event.count;
+      this.#metrics.backlog.set(this.#backlogs[RESULTS] + this.#backlogs[OUTAGES]);
+    } else if (!this.#isClosed) this.#log[event.level](event.fields, event.message);
   }
 
   async #watch(call: Promise<Saving>): Promise<Saving> {

@@ -4,15 +4,18 @@ import { deviceOf } from '../../results/device.ts';
 import { code, complaintOf, directionDetails, ms, rate, timeline } from '../../results/figures.ts';
 import { readLibreSpeed } from '../../results/librespeed.ts';
 import { MAX_WARNINGS } from '../../results/limits.ts';
+import { reportedLoss } from '../../results/loss.ts';
+import type { StoredOutage } from '../../results/outage.ts';
 import type { Content, Details } from '../../results/result.ts';
 import { orNothing } from '../../runtime/errors.ts';
 import { oneLine } from '../../wire/labels.ts';
+import { AGE_SECONDS, KEY_PATTERN, MAX_OUTAGE_SECONDS } from '../../wire/results.ts';
 import { DIRECTIONS } from '../transfer/labels.ts';
 import { readLabels } from './labels.ts';
 import { MAX_FAILURE_MESSAGE_LENGTH } from './limits.ts';
 
 export interface Submission {
-  dialect: 'json' | 'librespeed';
+  dialect: 'json' | 'librespeed' | 'outage';
   contentType: string;
   userAgent: string;
   body: Uint8Array;
@@ -23,7 +26,24 @@ export interface Submission {
 const direction = z.looseObject({ bitsPerSecond: rate, loadedMs: ms.optional(), loadedLatencyMs: ms.optional() });
 const label = z.union([z.string(), z.number().transform(String), z.null().transform(() => '')]).optional();
 
-const finished = z.object({
+const delivery = z.object({
+  key: z
+    .string()
+    .regex(new RegExp(`^${KEY_PATTERN}$`), 'it must be 16 to 128 letters, digits, - or _')
+    .optional(),
+  ageSeconds: z.number().min(0).max(AGE_SECONDS.max).optional(),
+});
+
+/** What a client adds that may send the same again, or send it late. */
+export type Delivery = z.output<typeof delivery>;
+
+const outage = delivery.extend({
+  seconds: z.number().min(0.001).max(MAX_OUTAGE_SECONDS),
+  reference: label,
+  subscriber: label,
+});
+
+const finished = delivery.extend({
   download: direction,
   upload: direction,
   latency: z.object({ idleMs: ms, jitterMs: ms.optional() }),
@@ -31,7 +51,9 @@ const finished = z.object({
     .array(z.union([code, z.object({ code }).transform((warning) => warning.code)]))
     .max(MAX_WARNINGS)
     .default([]),
+  loss: reportedLoss,
   protocol: z.string().optional(),
+  source: z.literal('monitor').optional().catch(undefined),
   reference: label,
   subscriber: label,
   plan: label,
@@ -58,9 +80,12 @@ function detailsOf({ error, unfinished, ...data }: Parsed): Details {
   };
 }
 
-function readJson({ body, userAgent }: Submission): Content | string {
-  const json = orNothing((): unknown => JSON.parse(new TextDecoder().decode(body)));
-  if (json === undefined) return 'the body is not JSON';
+const NOT_JSON = 'the body is not JSON';
+const jsonIn = (body: Uint8Array): unknown => orNothing((): unknown => JSON.parse(new TextDecoder().decode(body)));
+
+function readJson({ body, userAgent }: Submission): (Content & Delivery) | string {
+  const json = jsonIn(body);
+  if (json === undefined) return NOT_JSON;
   const hasFailed = typeof json === 'object' && json !== null && 'error' in json;
   const parsing = (hasFailed ? failed : finished).safeParse(json);
   if (!parsing.success) return complaintOf(parsing.error);
@@ -69,7 +94,9 @@ function readJson({ body, userAgent }: Submission): Content | string {
   return {
     ...readLabels(data),
     ...deviceOf(userAgent),
-    source: data.protocol === undefined ? 'page' : 'command',
+    key: data.key,
+    ageSeconds: data.ageSeconds,
+    source: data.source ?? (data.protocol === undefined ? 'page' : 'command'),
     downloadBitsPerSecond: download?.bitsPerSecond ?? null,
     uploadBitsPerSecond: upload?.bitsPerSecond ?? null,
     idleLatencyMs: latency?.idleMs ?? null,
@@ -77,6 +104,7 @@ function readJson({ body, userAgent }: Submission): Content | string {
     downloadLatencyMs: download?.loadedMs ?? download?.loadedLatencyMs ?? null,
     uploadLatencyMs: upload?.loadedMs ?? upload?.loadedLatencyMs ?? null,
     warnings: [...new Set(data.warnings)],
+    loss: data.loss,
     failure: error && {
       reason: error.code ?? error.reason ?? '',
       direction: error.direction ?? data.unfinished?.direction,
@@ -93,6 +121,18 @@ async function readForm({ body, contentType, userAgent }: Submission): Promise<C
 }
 
 /** Gives a text if something is wrong with it. */
-export async function readSubmission(submission: Submission): Promise<Content | string> {
+export async function readSubmission(submission: Submission): Promise<(Content & Delivery) | string> {
   return submission.dialect === 'json' ? readJson(submission) : readForm(submission);
+}
+
+/** As `readSubmission`. */
+export function readOutage({
+  body,
+}: Submission): (Pick<StoredOutage, 'seconds' | 'reference' | 'subscriber'> & Delivery) | string {
+  const json = jsonIn(body);
+  if (json === undefined) return NOT_JSON;
+  const parsing = outage.safeParse(json);
+  if (!parsing.success) return complaintOf(parsing.error);
+  const { reference, subscriber } = readLabels(parsing.data);
+  return { ...parsing.data, reference, subscriber };
 }

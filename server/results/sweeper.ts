@@ -14,6 +14,7 @@ interface SweeperDeps {
   store: Store;
   options: ArchiveOptions;
   capacity: Capacity;
+  outageCapacity: Capacity;
   traffic: SharedTraffic;
   tell: Tell;
 }
@@ -44,7 +45,7 @@ export class Sweeper {
 
   /** Gives the cause of the first job that failed. */
   async #sweep(): Promise<string | undefined> {
-    const { store, options, capacity, traffic, tell } = this.#deps;
+    const { store, options, capacity, outageCapacity, traffic, tell } = this.#deps;
     const problems: string[] = [];
     const attempt = (job: () => Promise<unknown>): Promise<unknown> =>
       job().catch((error: unknown) => problems.push(causeOf(error)));
@@ -61,6 +62,7 @@ export class Sweeper {
     });
     await attempt(async () => {
       await capacity.recount(store);
+      await outageCapacity.recount(store);
       tell({ kind: 'stored', count: capacity.count ?? 0 });
     });
     await attempt(() => traffic.forgetOld());
@@ -75,8 +77,9 @@ export class Sweeper {
     if (performance.now() < (this.#retentionDueAtMs[0] ?? Infinity)) return;
     const { store, options } = this.#deps;
     const { server, owner, retentionDays: days } = options;
-    const count = owner === undefined ? 0 : await setExpiry(store, { owner }, days);
-    if (count > 0) this.#log('info', { count, days }, "gave this owner's earlier results the new retention");
+    const { results: count = 0, outages = 0 } = owner === undefined ? {} : await setExpiry(store, { owner }, days);
+    if (count + outages > 0)
+      this.#log('info', { count, outages, days }, "gave this owner's earlier results the new retention");
     const keptDays = this.#retentionDueAtMs[0] === 0 ? await this.#otherRetention() : undefined;
     if (keptDays !== undefined) {
       const message =

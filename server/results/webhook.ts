@@ -1,9 +1,10 @@
 /**
- * Posts each result to the owner's URL, signed as Standard Webhooks has it. A result joins the queue in the transaction
+ * Posts each result or outage to the owner's URL, signed as Standard Webhooks has it. A result joins the queue in the transaction
  * that stores it, and leaves it only once the receiver has taken it, so it arrives at least once.
  */
 import { createHmac } from 'node:crypto';
 import { sql, type Kysely, type RawBuilder, type SqlBool } from 'kysely';
+import { OUTAGES, RESULTS, type Table } from '../../results/database/matching.ts';
 import type { Tables } from '../../results/database/tables.ts';
 import type { Store } from '../../results/store.ts';
 import { causeOf } from '../../runtime/errors.ts';
@@ -13,7 +14,7 @@ import { resultPath } from '../../wire/results.ts';
 import type { ArchiveOptions, Tell, WebhookTarget } from './archive-setup.ts';
 import { WEBHOOK } from './limits.ts';
 
-const QUEUE = 'speedfleet_webhooks';
+const QUEUES = { [RESULTS]: 'speedfleet_webhooks', [OUTAGES]: 'speedfleet_outage_webhooks' } as const;
 
 type Options = WebhookTarget & Pick<ArchiveOptions, 'server' | 'publicUrl'> & { maxBacklog?: number };
 
@@ -43,7 +44,10 @@ async function post({ url, secret }: WebhookTarget, id: string, body: string): P
   }
 }
 
+/** For one table, so that a receiver which refuses outages still gets its results. */
 export class Webhook {
+  readonly #table: Table;
+  readonly #queue: (typeof QUEUES)[Table];
   readonly #store: Store;
   readonly #options: Options;
   readonly #tell: Tell;
@@ -55,7 +59,9 @@ export class Webhook {
   #failures = 0;
   #problem: string | undefined;
 
-  constructor(store: Store, options: Options, tell: Tell) {
+  constructor(store: Store, options: Options, tell: Tell, table: Table = RESULTS) {
+    this.#table = table;
+    this.#queue = QUEUES[table];
     this.#store = store;
     this.#options = options;
     this.#tell = tell;
@@ -66,7 +72,7 @@ export class Webhook {
   async enqueue(db: Kysely<Tables>, id: string): Promise<void> {
     const nowMs = Date.now();
     await db
-      .insertInto(QUEUE)
+      .insertInto(this.#queue)
       .values({ id, ...this.#hashes, queued_at_ms: nowMs, due_at_ms: nowMs, attempts: 0 })
       .execute();
   }
@@ -88,18 +94,18 @@ export class Webhook {
     const { maxBacklog = WEBHOOK.maxBacklog } = this.#options;
     const { count } = await this.#store.read((db) =>
       db
-        .selectFrom(QUEUE)
+        .selectFrom(this.#queue)
         .select(sql<number>`count(*)`.as('count'))
         .where(this.#isOurs)
         .executeTakeFirstOrThrow(),
     );
-    this.#tell({ kind: 'backlog', count: Math.min(count, maxBacklog) });
+    this.#tell({ kind: 'backlog', table: this.#table, count: Math.min(count, maxBacklog) });
     if (count <= maxBacklog) return;
     const { numDeletedRows } = await this.#store.write('upkeep', (db) => {
       // Counted from the newest, so that replicas which do this at once drop no more than one would.
-      const newestFirst = db.selectFrom(QUEUE).select('id').where(this.#isOurs).orderBy('queued_at_ms', 'desc');
+      const newestFirst = db.selectFrom(this.#queue).select('id').where(this.#isOurs).orderBy('queued_at_ms', 'desc');
       return db
-        .deleteFrom(QUEUE)
+        .deleteFrom(this.#queue)
         .where('id', 'in', newestFirst.limit(count).offset(maxBacklog))
         .executeTakeFirstOrThrow();
     });
@@ -123,8 +129,8 @@ export class Webhook {
       await this.#store.write('add', async (db) => {
         for (const [at, { id, attempts }] of claimed.entries()) {
           const due_at_ms = Math.round(Date.now() + backoffMs(attempts, WEBHOOK.retryMs.first, WEBHOOK.retryMs.max));
-          if (problems[at] === undefined) await db.deleteFrom(QUEUE).where('id', '=', id).execute();
-          else await db.updateTable(QUEUE).set({ due_at_ms }).where('id', '=', id).execute();
+          if (problems[at] === undefined) await db.deleteFrom(this.#queue).where('id', '=', id).execute();
+          else await db.updateTable(this.#queue).set({ due_at_ms }).where('id', '=', id).execute();
         }
       });
       const isDown = !problems.includes(undefined);
@@ -137,12 +143,19 @@ export class Webhook {
   async #claim(most: number): Promise<{ id: string; attempts: number }[]> {
     const isDue = sql<SqlBool>`due_at_ms <= ${Date.now()}`;
     const due = await this.#store.read((db) =>
-      db.selectFrom(QUEUE).select('id').where(isDue).where(this.#isOurs).orderBy('due_at_ms').limit(most).execute(),
+      db
+        .selectFrom(this.#queue)
+        .select('id')
+        .where(isDue)
+        .where(this.#isOurs)
+        .orderBy('due_at_ms')
+        .limit(most)
+        .execute(),
     );
     if (due.length === 0) return [];
     return this.#store.write('add', (db) =>
       db
-        .updateTable(QUEUE)
+        .updateTable(this.#queue)
         .set({ due_at_ms: Date.now() + WEBHOOK.leaseMs, attempts: sql`attempts + 1` })
         .where(
           'id',
@@ -156,14 +169,24 @@ export class Webhook {
     );
   }
 
-  async #send(id: string): Promise<string | undefined> {
+  async #eventOf(id: string): Promise<object | undefined> {
+    if (this.#table === OUTAGES) {
+      const outage = await this.#store.findOutage(id);
+      return outage && { type: 'outage.stored', timestamp: outage.receivedAt, data: outage };
+    }
     const result = await this.#store.find(id, { withDetails: true });
-    // It was erased meanwhile.
-    if (!result) return undefined;
     // Never from a request's own headers, which its client chose.
     const url = this.#options.publicUrl && new URL(resultPath(id), this.#options.publicUrl).href;
-    const body = JSON.stringify({ type: 'result.stored', timestamp: result.storedAt, data: { ...result, url } });
-    const problem = await post(this.#options, `msg_${id}`, body);
+    return (
+      result && { type: 'result.stored', timestamp: result.receivedAt ?? result.storedAt, data: { ...result, url } }
+    );
+  }
+
+  async #send(id: string): Promise<string | undefined> {
+    const event = await this.#eventOf(id);
+    // It was erased meanwhile.
+    if (!event) return undefined;
+    const problem = await post(this.#options, `msg_${id}`, JSON.stringify(event));
     this.#tell({ kind: 'webhook', outcome: problem === undefined ? 'delivered' : 'failed', count: 1 });
     return problem;
   }
@@ -176,6 +199,6 @@ export class Webhook {
       cause === undefined
         ? (['info', 'the webhook works again'] as const)
         : (['warn', 'the webhook fails; its results wait in the database'] as const);
-    this.#tell({ kind: 'log', level, fields: { cause }, message });
+    this.#tell({ kind: 'log', level, fields: { cause, queue: this.#queue }, message });
   }
 }

@@ -9,6 +9,9 @@ const ROOT = join(import.meta.dirname, '../..');
 /** The first release that stored results. */
 export const FORMAT_1_COMMIT = 'b3e2649';
 
+/** The last release that stored neither loss nor outages. */
+export const BEFORE_OUTAGES_COMMIT = 'a44cec2';
+
 /** An earlier commit, with this one's packages, until the test ends. */
 export function checkOut(t: TestContext, commit: string): string {
   const dir = tempDir(t);

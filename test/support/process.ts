@@ -91,7 +91,9 @@ export async function spawnServe(
   flags: string[] = [],
   options: CliOptions = {},
 ): Promise<CliProcess & { host: string; port: number; ports: Ports }> {
-  const cli = spawnCli(t, ['serve', ...LOOPBACK_FLAGS, ...flags], options);
+  // An earlier release may not know that port, which is off by default.
+  const own = options.main ? LOOPBACK_FLAGS.toSpliced(LOOPBACK_FLAGS.indexOf('--stamp-port'), 2) : LOOPBACK_FLAGS;
+  const cli = spawnCli(t, ['serve', ...own, ...flags], options);
   const ports = (await cli.waitForLog('listening')).ports as Ports;
   if (flags.some((flag) => flag.startsWith('--results-database'))) await databaseTried(() => cli.logs);
   return Object.assign(cli, { host: LOOPBACK, port: ports.mmg!, ports });

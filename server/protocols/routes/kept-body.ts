@@ -1,14 +1,21 @@
 /** The one kind of body that is kept and not only counted: a result that is to be stored. */
 import { BODY_WITHIN_MS, MAX_ARRIVING_BYTES, MAX_SUBMISSION_BYTES } from '../../results/limits.ts';
 import type { Exchange } from '../http/exchange.ts';
+import { RETRY_AFTER_S } from '../http/limits.ts';
 
 export interface BodyFault {
   refusal: 'too_large' | 'invalid' | 'unavailable';
   message: string;
+  /** Set if the same body may do another time. */
+  waitSeconds?: number;
 }
 
 const TOO_LARGE: BodyFault = { refusal: 'too_large', message: `the body is over ${MAX_SUBMISSION_BYTES} bytes` };
-const TOO_LATE: BodyFault = { refusal: 'invalid', message: `the body did not arrive in ${BODY_WITHIN_MS / 1000} s` };
+const TOO_LATE: BodyFault = {
+  refusal: 'invalid',
+  message: `the body did not arrive in ${BODY_WITHIN_MS / 1000} s`,
+  waitSeconds: RETRY_AFTER_S,
+};
 const NO_ROOM: BodyFault = { refusal: 'unavailable', message: 'too many results are arriving; try again soon' };
 
 interface Arriving {

@@ -64,6 +64,8 @@ export class ResultRoutes {
   /** Admitted as any test's requests are, token and all. */
   readonly storing: Routes = {
     '/api/results': { POST: (exchange) => void this.#store(exchange, 'json') },
+    '/api/results/late': { POST: (exchange) => void this.#store(exchange, 'json') },
+    '/api/outages': { POST: (exchange) => void this.#store(exchange, 'outage') },
     '/results/telemetry.php': { POST: (exchange) => void this.#store(exchange, 'librespeed') },
   };
   readonly #context: ServerContext;
@@ -150,7 +152,7 @@ export class ResultRoutes {
   ): void {
     this.#results.countSave(code, party.address, message);
     const headers = {
-      ...(dialect === 'json' ? JSON_TYPE : TEXT_TYPE),
+      ...(dialect === 'librespeed' ? TEXT_TYPE : JSON_TYPE),
       ...(waitSeconds && { 'retry-after': waitSeconds }),
     };
     // librespeed-cli takes any answer of two words for an id, whatever its status.
@@ -158,26 +160,27 @@ export class ResultRoutes {
       wire,
       STATUS[code],
       headers,
-      dialect === 'json' ? JSON.stringify({ error: message, code }) : `not stored because ${message}`,
+      dialect === 'librespeed' ? `not stored because ${message}` : JSON.stringify({ error: message, code }),
     );
   }
 
   async #store(exchange: Exchange, dialect: Submission['dialect']): Promise<void> {
     const { wire, party, connection } = exchange;
-    const waitSeconds = await this.#results.takeTurn('store', party.address).catch(() => RETRY_AFTER_S);
+    const [rate, things] = dialect === 'outage' ? (['outage', 'outages'] as const) : (['store', 'results'] as const);
+    const waitSeconds = await this.#results.takeTurn(rate, party.address).catch(() => RETRY_AFTER_S);
     if (waitSeconds > 0) {
       wire.ignoreBody();
       return this.#refuse(
         exchange,
         dialect,
         'rate_limited',
-        'your address has stored too many results; try again soon',
+        `your address has stored too many ${things}; try again soon`,
         waitSeconds,
       );
     }
     const body = await this.#bodies.read(exchange);
     if (!body) return;
-    if ('refusal' in body) return this.#refuse(exchange, dialect, body.refusal, body.message);
+    if ('refusal' in body) return this.#refuse(exchange, dialect, body.refusal, body.message, body.waitSeconds);
 
     const { 'content-type': contentType = '', 'user-agent': userAgent = '' } = wire.headers;
     const submission = { dialect, contentType, userAgent, body, address: party.address };
@@ -188,6 +191,7 @@ export class ResultRoutes {
     if ('refusal' in saving) return this.#refuse(exchange, dialect, saving.refusal, saving.message, saving.waitSeconds);
     this.#results.countSave('stored', party.address);
     if (dialect === 'librespeed') return answer(wire, 200, TEXT_TYPE, `id ${saving.id}`);
+    if (dialect === 'outage') return answer(wire, 201, JSON_TYPE, JSON.stringify({ id: saving.id }));
     const url = new URL(resultPath(saving.id), baseOf(this.#context.settings, connection, wire)).href;
     answer(wire, 201, { ...JSON_TYPE, location: url }, JSON.stringify({ id: saving.id, url }));
   }
