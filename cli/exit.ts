@@ -1,8 +1,9 @@
 import { Command, CommanderError } from 'commander';
 import { Failure } from '../runtime/errors.ts';
 import { hideLogins } from './arguments.ts';
+import { watchOutput } from './output.ts';
 
-/** How long the last output may wait for a slow reader. */
+/** How long a server's last log lines may wait for a slow reader. Any other output waits for as long as its reader likes. */
 const FLUSH_TIMEOUT_MS = 2000;
 
 export function createProgram(name: string): Command {
@@ -11,10 +12,9 @@ export function createProgram(name: string): Command {
     .exitOverride();
 }
 
-/** Runs `main` and exits: 0 done, 1 failed, 2 wrong usage or settings. Only a bug shows a stack trace. */
+/** Runs `main` and exits: 0 done, 1 failed, 2 wrong usage or settings, 3 a threshold was not met. Only a bug shows a stack trace. */
 export async function runProgram(main: () => Promise<unknown>): Promise<void> {
-  // `speedfleet … | head` closes the pipe early, which is no fault.
-  process.stdout.on('error', () => {});
+  const isOutputLost = watchOutput();
   try {
     await main();
   } catch (error) {
@@ -24,6 +24,9 @@ export async function runProgram(main: () => Promise<unknown>): Promise<void> {
       process.exitCode = error.exitCode;
     } else throw error;
   }
-  setTimeout(() => process.exit(), FLUSH_TIMEOUT_MS);
-  process.stdout.write('', () => process.stderr.write('', () => process.exit()));
+  const exit = (): never => process.exit(isOutputLost() ? 1 : undefined);
+  // A program that has taken over the stop signals could not be ended while it waits.
+  if (process.listenerCount('SIGTERM') > 0) setTimeout(exit, FLUSH_TIMEOUT_MS);
+  // An error of the last write is told a tick later.
+  process.stdout.write('', () => setImmediate(() => process.stderr.write('', exit)));
 }

@@ -14,7 +14,10 @@ export interface NetworkFlags {
 
 export function addNetworkFlags(command: Command): Command {
   return command
-    .option('--proxy <url>', 'an HTTP proxy for URLs and directories; the default follows HTTPS_PROXY and HTTP_PROXY')
+    .option(
+      '--proxy <url>',
+      'an HTTP proxy for URLs and directories; the default follows https_proxy and no_proxy, as in curl',
+    )
     .option('--ca <file>', 'certificates, as PEM, to trust beside the usual ones')
     .addOption(new Option('-4, --ipv4', 'use only IPv4').conflicts('ipv6'))
     .option('-6, --ipv6', 'use only IPv6')

@@ -4,7 +4,9 @@ import { failedFor, type SpeedTestError } from '../client/measure/errors.ts';
 import type { PartialMeasurement } from '../client/measure/estimate.ts';
 import type { Warning } from '../client/measure/warnings.ts';
 import type { Result } from '../client/node/measure.ts';
-import { DEFAULTS, parseEndpoint, RANGES, type TestOptions } from '../client/node/options.ts';
+import type { NearestOptions } from '../client/node/nearest.ts';
+import { DEFAULTS, parseEndpoint, RANGES } from '../client/node/options.ts';
+import type { Entry } from '../wire/directory.ts';
 import type { ByteOrder } from '../wire/mmg.ts';
 import { cleanLabel, MAX_LABEL_LENGTH, oneLine, parsePlan, PLAN_FORM, type Labels } from '../wire/labels.ts';
 import { causeOf, Failure, UsageError } from '../runtime/errors.ts';
@@ -30,7 +32,9 @@ interface Flags extends NetworkFlags, ExpectFlags, Labels {
   byteOrder?: ByteOrder;
 }
 
-async function run(server: string | undefined, flags: Flags, watchers: TestOptions): Promise<Result> {
+type Watchers = Pick<NearestOptions, 'onProgress' | 'onTrace' | 'onServer'>;
+
+async function run(server: string | undefined, flags: Flags, watchers: Watchers): Promise<Result> {
   const { directory, country, duration, streams, lossProbes, stampPort, pathMtu, token, byteOrder } = flags;
   const needed = optionsFor(expectationsOf(flags));
   const options = {
@@ -46,7 +50,7 @@ async function run(server: string | undefined, flags: Flags, watchers: TestOptio
   if (directory !== undefined) {
     if (server !== undefined) throw new UsageError('give a server or --directory, not both');
     const { measureNearest } = await import('../client/node/nearest.ts');
-    return measureNearest({ ...options, directory, country });
+    return measureNearest({ ...options, directory, country, needsPage: flags.share });
   }
   if (server === undefined)
     throw new UsageError('give a server as HOST[:PORT] or a URL, or --directory URL to find one');
@@ -70,19 +74,27 @@ type Share = { id: string; url: string };
 
 const withLink = (text: string, share: Share | undefined): string => (share ? `${text}\nLink      ${share.url}` : text);
 
+/** As it was given, or as a directory lists it. */
+type Tested = string | Entry | undefined;
+
 /** Gives the cause if it was asked for and failed. The figures are printed either way. */
 async function store(
-  server: string | undefined,
+  server: Tested,
   flags: Flags,
   result: Result | SpeedTestError,
 ): Promise<{ share?: Share; problem?: string }> {
-  if (!flags.share) return {};
-  const { token, reference, subscriber, plan } = flags;
-  const options = { ...networkOptionsOf(flags), url: server ?? '', token, reference, subscriber, plan };
-  return (await import('../client/node/share.ts')).share(result, options).then(
-    (share) => ({ share }),
-    (error: unknown) => ({ problem: `the result was not stored: ${causeOf(error)}` }),
-  );
+  if (!flags.share || server === undefined) return {};
+  const { directory = '', token, reference, subscriber, plan } = flags;
+  const options = { ...networkOptionsOf(flags), directory, token, reference, subscriber, plan };
+  try {
+    const page =
+      typeof server === 'string'
+        ? { url: server }
+        : await (await import('../client/node/nearest.ts')).pageOf(server, options);
+    return { share: await (await import('../client/node/share.ts')).share(result, { ...options, ...page }) };
+  } catch (error) {
+    return { problem: `the result was not stored: ${causeOf(error)}` };
+  }
 }
 
 /** Unset where nothing is expected. */
@@ -92,7 +104,7 @@ function missesOf(figures: Result | PartialMeasurement, flags: Flags): Miss[] | 
 }
 
 /** A download that was measured to its end is printed, and so is a path MTU, though the test failed. */
-async function reportFailure(server: string | undefined, flags: Flags, error: SpeedTestError): Promise<void> {
+async function reportFailure(server: Tested, flags: Flags, error: SpeedTestError): Promise<void> {
   const { partial, reason, message } = error;
   // A server that never answered would not take the result either.
   const { share, problem } = partial?.latency ? await store(server, flags, error) : {};
@@ -105,17 +117,19 @@ async function reportFailure(server: string | undefined, flags: Flags, error: Sp
 }
 
 async function runAndReport(server: string | undefined, flags: Flags): Promise<void> {
-  if (flags.share && !server?.includes('://')) throw new UsageError("--share needs the URL of the server's test page");
+  if (flags.share && flags.directory === undefined && !server?.includes('://'))
+    throw new UsageError("--share needs the URL of the server's test page, or --directory");
+  let tested: Tested = server;
   const file = flags.trace === undefined ? undefined : new TraceFile(flags.trace);
   const running = withProgress(process.stderr, (onProgress) =>
-    run(server, flags, { onProgress, onTrace: file?.write }),
+    run(server, flags, { onProgress, onTrace: file?.write, onServer: (entry) => (tested = entry) }),
   );
   const result = await running.catch(async (error: unknown) => {
-    if (failedFor(error)) await reportFailure(server, flags, error);
+    if (failedFor(error)) await reportFailure(tested, flags, error);
     if (file?.problem) console.error(`speedfleet: ${file.problem}`);
     throw error;
   });
-  const { share, problem } = await store(server, flags, result);
+  const { share, problem } = await store(tested, flags, result);
   const misses = missesOf(result, flags);
   print(flags, { ...result, misses, share }, withLink(formatResult(result), share));
   if (flags.pathMtu && result.pathMtu === undefined && flags.minPathMtu === undefined)

@@ -11,7 +11,7 @@ export type { Trace } from './measure/trace.ts';
 export type { Warning, WarningCode } from './measure/warnings.ts';
 export { listServers, type ListOptions } from './node/directory.ts';
 export { measure, type Result } from './node/measure.ts';
-export { measureNearest, type NearestOptions, type NearestResult } from './node/nearest.ts';
+export { measureNearest, pageOf, type NearestOptions, type NearestResult } from './node/nearest.ts';
 export type { MeasureOptions, NetworkOptions, Progress, TestOptions, UrlOptions } from './node/options.ts';
 export { share, type ShareOptions } from './node/share.ts';
 export { estimate } from './node/trace.ts';

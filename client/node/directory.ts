@@ -7,7 +7,7 @@ import { causeOf, orNothing, UsageError } from '../../runtime/errors.ts';
 import { formatSize, MIB } from '../../runtime/values.ts';
 import { failedFor, SpeedTestError } from '../measure/errors.ts';
 import { checkOptions, DEFAULTS, parseUrl, type NetworkOptions } from './options.ts';
-import { findRoute } from './route.ts';
+import { findRoute, withCaAdvice } from './route.ts';
 
 /** `timeoutSeconds` is for the whole list. */
 export interface ListOptions extends NetworkOptions {
@@ -41,7 +41,11 @@ async function readBody(url: URL, options: NetworkOptions): Promise<string> {
   const agent = route.newAgent('requests');
   const request = { agent, signal: options.signal, headers: { accept: 'application/json' } };
   const answered = new Promise<IncomingMessage>((resolve, reject) => {
-    route.request(url, request).on('response', resolve).on('error', reject).end();
+    route
+      .request(url, request)
+      .on('response', resolve)
+      .on('error', (error) => reject(withCaAdvice(error)))
+      .end();
   });
   return answered.then((response) => readAnswer(url, response)).finally(() => agent.destroy());
 }

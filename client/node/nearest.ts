@@ -15,12 +15,16 @@ import {
   type TestOptions,
   type UrlOptions,
 } from './options.ts';
-import { proxyFor } from './route.ts';
+import { proxiesFor } from './proxy.ts';
 import { withSite } from './site.ts';
 
 export interface NearestOptions extends Omit<TestOptions, 'byteOrder'>, ListOptions {
   /** The directory's URL. */
   directory: string;
+  /** Leaves out the servers that have no test page, and so cannot store a result. */
+  needsPage?: boolean | undefined;
+  /** Called before each server's test. */
+  onServer?: ((entry: Entry) => void) | undefined;
 }
 
 export interface NearestResult extends Result {
@@ -55,7 +59,7 @@ function waysTo(entry: Entry, options: NetworkOptions): Way[] {
   const [{ host, ports, byteOrder }, url] = [entry, pageUrlOf(entry)];
   const mmg = ports.mmg === undefined ? [] : [{ host, port: ports.mmg, byteOrder }];
   if (url === undefined || !URL.canParse(url)) return mmg;
-  return proxyFor(new URL(url), options) ? [{ url }, ...mmg] : [...mmg, { url }];
+  return proxiesFor(new URL(url), options).length > 0 ? [{ url }, ...mmg] : [...mmg, { url }];
 }
 
 /** The best of a few, since other probes and a cold path only ever add delay. */
@@ -104,10 +108,18 @@ async function rank(
 
 type Measure<T> = (options: MeasureOptions | UrlOptions) => Promise<T>;
 
+/** A listed server's test page, with a fresh token if it asks for one: what `share` needs. */
+export async function pageOf(entry: Entry, options: NearestOptions): Promise<Pick<UrlOptions, 'url' | 'token'>> {
+  const url = pageUrlOf(entry);
+  if (url === undefined) throw new SpeedTestError('no_server', `${entry.name} has no test page`);
+  if (!entry.tokenRequired) return { url, token: undefined };
+  return { url, token: options.token ?? (await fetchToken(options.directory, entry.id, options)) };
+}
+
 async function measureCandidate<T>({ entry, way }: Candidate, options: NearestOptions, test: Measure<T>): Promise<T> {
-  const needsToken = 'url' in way && entry.tokenRequired;
-  const token = needsToken ? (options.token ?? (await fetchToken(options.directory, entry.id, options))) : undefined;
-  return test({ ...options, ...way, token });
+  const target = 'url' in way ? await pageOf(entry, options) : way;
+  options.onServer?.(entry);
+  return test({ ...options, ...target });
 }
 
 /** Tests against the listed server with the lowest latency, or the next if that one is full or fails. */
@@ -116,10 +128,12 @@ export async function onNearest<T extends Reached>(
   test: Measure<T>,
 ): Promise<T & { server: { name: string } }> {
   checkOptions(options);
-  const entries = (await listServers(options.directory, options)).filter((entry) => waysTo(entry, options).length > 0);
+  const isUsable = (entry: Entry): boolean => waysTo(entry, options).some((way) => !options.needsPage || 'url' in way);
+  const entries = (await listServers(options.directory, options)).filter(isUsable);
   if (entries.length === 0) {
+    const what = options.needsPage ? 'with a test page to store the result on' : 'to test against';
     const where = options.country ? ` in ${options.country.toUpperCase()}` : '';
-    throw new SpeedTestError('no_server', `the directory lists no server to test against${where}`);
+    throw new SpeedTestError('no_server', `the directory lists no server ${what}${where}`);
   }
   const failures: SpeedTestError[] = [];
   const noteFailure = (error: unknown): void => {

@@ -14,7 +14,7 @@ export interface NetworkOptions {
   family?: 4 | 6 | undefined;
   /** The local address to connect from. */
   source?: string | undefined;
-  /** For URLs and directories. Unset follows `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`, and empty means none. */
+  /** For URLs and directories. Unset follows `https_proxy` and the like, as curl does, and empty means none. */
   proxy?: string | undefined;
   /** Certificates, as PEM, to trust beside the usual ones. */
   ca?: string | Buffer | undefined;

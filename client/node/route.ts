@@ -6,11 +6,10 @@ import { isIP, type LookupFunction } from 'node:net';
 import tls, { type PeerCertificate, type SecureContext } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { getProxyForUrl } from 'proxy-from-env';
 import { endpointOf } from '../../wire/directory.ts';
-import { orNothing, UsageError } from '../../runtime/errors.ts';
-import { chooseAddress } from './dial.ts';
-import { DEFAULTS, parseUrl, type NetworkOptions } from './options.ts';
+import { causeOf, Failure, isUnknownIssuer, orNothing, UsageError } from '../../runtime/errors.ts';
+import type { NetworkOptions } from './options.ts';
+import { firstToAnswer, proxiesFor } from './proxy.ts';
 
 /** For requests that may follow one another on a connection, or for one that takes its connection over. */
 export type Use = 'requests' | 'websocket';
@@ -23,9 +22,11 @@ export interface Route {
   request(url: URL, options: RequestOptions): ClientRequest;
 }
 
-export function proxyFor(url: URL, { proxy = getProxyForUrl(url.href) }: NetworkOptions): URL | undefined {
-  return proxy === '' ? undefined : parseUrl(proxy.includes('://') ? proxy : `http://${proxy}`, 'the proxy');
-}
+/** Where a certificate was refused for want of its issuer, the cause says what to do about it. */
+export const withCaAdvice = (error: Error): Error =>
+  isUnknownIssuer(error)
+    ? new Failure(`${causeOf(error)}. To trust its issuer, give that certificate with --ca FILE`)
+    : error;
 
 export function agentThrough(
   proxy: URL,
@@ -49,12 +50,12 @@ function resolvingTo(address: string): LookupFunction {
 
 /** `label` is what messages call the URL's server. */
 export async function findRoute(url: URL, label: string, options: NetworkOptions): Promise<Route> {
-  const { family, source, signal, ca, timeoutSeconds = DEFAULTS.timeoutSeconds } = options;
-  const proxy = proxyFor(url, options);
+  const { source, ca } = options;
+  const proxies = proxiesFor(url, options);
   const trust = ca === undefined ? {} : { secureContext: trusting(ca) };
-  const firstHop = { ...endpointOf((proxy ?? url).href), label: proxy ? `the proxy at ${proxy.origin}` : label };
-  const dial = { ...firstHop, family, source, signal, timeoutMs: timeoutSeconds * 1000 };
-  const address = await chooseAddress(dial, { mustAnswer: true });
+  const labelOf = (hop: URL): string => (hop === url ? label : `the proxy at ${hop.origin}`);
+  const { url: firstHop, address } = await firstToAnswer(proxies.length > 0 ? proxies : [url], labelOf, options);
+  const proxy = firstHop === url ? undefined : firstHop;
   const isSecure = url.protocol === 'https:';
   const socket = { ...trust, lookup: resolvingTo(address), localAddress: source, noDelay: true };
 

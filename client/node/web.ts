@@ -6,7 +6,7 @@ import { Payload, SLICE_BYTES } from '../../runtime/payload.ts';
 import { MIB } from '../../runtime/values.ts';
 import type { Ask, Channel, ChannelEvents, Reply, Web } from '../http/web.ts';
 import { readBody } from './response-body.ts';
-import type { Route } from './route.ts';
+import { withCaAdvice, type Route } from './route.ts';
 
 /** Twice the largest message that a server sends. */
 const MAX_MESSAGE_BYTES = 2 * MIB;
@@ -68,7 +68,7 @@ export class NodeWeb implements Web {
         // The other side may close an idle connection just as it is used again.
         const wasStale = request.reusedSocket && !post && errorCode(error) === 'ECONNRESET' && !isAnswered;
         if (wasStale && !signal.aborted) resolve(this.request(ask));
-        else reject(error);
+        else reject(withCaAdvice(error));
       });
       if (json === undefined) this.#sendBody(request, 0, bodyBytes ?? 0);
       else request.end(json);

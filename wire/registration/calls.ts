@@ -25,7 +25,7 @@ export interface Directory {
   /** Where to call from, since a directory lists the caller's address. */
   localAddress?: string | undefined;
   /** Makes the agent for one call, if it should not go straight. */
-  agentFor?: ((url: URL) => Agent | undefined) | undefined;
+  agentFor?: ((url: URL, signal: AbortSignal) => Promise<Agent | undefined>) | undefined;
   timeoutMs?: number;
 }
 
@@ -83,7 +83,7 @@ async function send(
   const from = localAddress ? { localAddress, family: isIP(localAddress) } : {};
   const answer = await call(
     url,
-    { method, headers, signal, timeout, agent: directory.agentFor?.(url), ...from },
+    { method, headers, signal, timeout, agent: await directory.agentFor?.(url, signal), ...from },
     body && JSON.stringify(body),
   );
   check(answer, body?.url !== undefined);
