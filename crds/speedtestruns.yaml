@@ -405,10 +405,17 @@ spec:
                       type: integer
                       description: Payload that the finished pairs moved.
                 suspects:
-                  description: Nodes whose pairs all failed, while other pairs passed.
+                  description: Nodes whose pairs all failed, or all had too much loss or too small an MTU, while other pairs did not.
                   type: array
                   items:
                     type: string
+                suspectReasons:
+                  description: For each suspect, why.
+                  type: object
+                  additionalProperties:
+                    type: array
+                    items:
+                      type: string
                 results:
                   description: One for each pair, in the order in which they ended.
                   type: array

@@ -32,9 +32,6 @@ export function findServer(world: World, { metadata, spec }: Run): Destination |
   if (!protocols) return inconclusive('ServerNotFound', `This namespace has no valid SpeedTestServer named ${name}.`);
   const protocol = (['mmg', 'http'] as const).find((each) => protocols[each].enabled);
   if (!protocol) return inconclusive('InvalidTarget', `The server ${name} answers neither MMG nor HTTP.`);
-  const { maxLossPercent, minPathMtu } = spec.expect;
-  if (!protocols.stamp?.enabled && (maxLossPercent ?? minPathMtu) !== undefined)
-    return inconclusive('NotMeasured', `Loss and the path MTU need spec.protocols.stamp in the server ${name}.`);
   const service = world.services.get(key)?.spec;
   if (path === 'LoadBalancer' && service?.type === 'ClusterIP')
     return inconclusive(

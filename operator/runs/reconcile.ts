@@ -94,7 +94,7 @@ async function carryOn(pass: RunPass, run: Run): Promise<Standing> {
   record = startPairs(pass, run, record, now());
 
   if (record.active.length + record.pending.length === 0)
-    return { kind: 'complete', record, serversAreNodes: Boolean(to.nodes) };
+    return { kind: 'complete', record, serversAreNodes: Boolean(to.nodes), expect: run.spec.expect };
   const done = `${record.results.length} of ${record.summary.pairs} pairs are done.`;
   if (refusal) return { kind: 'going', record, reason: 'Running', message: `${done} A pod was refused: ${refusal}` };
   if (record.active.length > 0) return { kind: 'going', record, reason: 'Running', message: done };

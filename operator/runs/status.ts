@@ -1,26 +1,18 @@
 /** A run's status, from its record. Flux and Helm read Reconciling and Stalled, so a run that did not pass is Stalled. */
+import type { Expectations } from '../../client/expectations.ts';
 import { buildCondition, type Verdict } from '../kube/conditions.ts';
 import { crossedLink } from './judge.ts';
 import type { RunRecord } from './record.ts';
-import type { PairResult, RunStatus, StoredRun } from './schema/status.ts';
+import type { RunStatus, StoredRun } from './schema/status.ts';
+import { findSuspects } from './suspects.ts';
 
 export type Standing =
   | ({ kind: 'going'; record: RunRecord } & Verdict)
-  | { kind: 'complete'; record: RunRecord; serversAreNodes: boolean }
+  | { kind: 'complete'; record: RunRecord; serversAreNodes: boolean; expect?: Expectations }
   /** These two have no pairs. */
   | ({ kind: 'stalled' | 'abandoned' } & Verdict);
 
 const NAMED_SUSPECTS = 10;
-
-/** A pair that never started or crossed no link says nothing about a node. */
-export function findSuspects(all: PairResult[], serversAreNodes: boolean): string[] {
-  const results = all.filter((result) => result.startedAt !== undefined && crossedLink(result));
-  if (!results.some(({ outcome }) => outcome === 'Passed')) return [];
-  const nodesOf = (wanted: PairResult[]): string[] =>
-    wanted.flatMap(({ from, to }) => (serversAreNodes ? [from, to] : [from])).filter((node) => node !== undefined);
-  const cleared = new Set(nodesOf(results.filter(({ outcome }) => outcome !== 'Failed')));
-  return [...new Set(nodesOf(results))].filter((node) => !cleared.has(node)).sort();
-}
 
 function remarksOn({ summary: { pairs, possiblePairs, skippedNodes }, results }: RunRecord): string[] {
   const local = results.filter((result) => !crossedLink(result)).length;
@@ -31,16 +23,17 @@ function remarksOn({ summary: { pairs, possiblePairs, skippedNodes }, results }:
   ];
 }
 
-function verdictOn(record: RunRecord, suspects: string[]): Verdict {
+function verdictOn(record: RunRecord, suspects: [string, string[]][]): Verdict {
   const { pairs, passed, failed, inconclusive } = record.summary;
   if (pairs === 0) {
     const message = 'No pair of nodes matches. Check onePer, nodeSelector and tolerations.';
     return { reason: 'NoPairs', message: [message, ...remarksOn(record)].join(' ') };
   }
   const first = record.results.find(({ outcome }) => outcome === (failed > 0 ? 'Failed' : 'Inconclusive'));
+  const named = suspects.slice(0, NAMED_SUSPECTS).map(([node, reasons]) => `${node} (${reasons.join(', ')})`);
   const sentences = [
     `${passed} of ${pairs} pairs passed${first ? `, ${failed} failed and ${inconclusive} were inconclusive` : ''}.`,
-    ...(suspects.length > 0 ? [`Suspects: ${suspects.slice(0, NAMED_SUSPECTS).join(', ')}.`] : []),
+    ...(suspects.length > 0 ? [`Suspects: ${named.join(', ')}.`] : []),
     ...remarksOn(record),
     ...(first
       ? [`From ${first.from ?? 'the client'} to ${first.to ?? first.toGroup}: ${first.message ?? first.reason}`]
@@ -51,14 +44,18 @@ function verdictOn(record: RunRecord, suspects: string[]): Verdict {
 
 export function buildRunStatus(run: StoredRun, standing: Standing, now: Date): RunStatus {
   const { summary, results, ...progress } = 'record' in standing ? standing.record : { ...run.status };
-  const suspects = standing.kind === 'complete' ? findSuspects(standing.record.results, standing.serversAreNodes) : [];
+  const suspects =
+    standing.kind === 'complete'
+      ? [...findSuspects(standing.record.results, standing.serversAreNodes, standing.expect)]
+      : [];
   const verdict = standing.kind === 'complete' ? verdictOn(standing.record, suspects) : standing;
   const isOver = standing.kind === 'complete' || standing.kind === 'abandoned';
   const hasPassed = verdict.reason === 'Passed';
   return {
     observedGeneration: run.metadata.generation ?? 0,
     summary,
-    suspects: suspects.length > 0 ? suspects : undefined,
+    suspects: suspects.length > 0 ? suspects.map(([node]) => node) : undefined,
+    suspectReasons: suspects.length > 0 ? Object.fromEntries(suspects) : undefined,
     results,
     progress: standing.kind === 'going' && 'active' in progress ? progress : undefined,
     conditions: [

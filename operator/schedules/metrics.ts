@@ -13,6 +13,7 @@ import type { StoredSchedule } from './schema.ts';
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
 const seconds = (ms: number | undefined): number | undefined => ms && ms / 1000;
+const ratio = (percent: number | undefined): number | undefined => percent && percent / 100;
 const unixTime = (text: string | undefined): number | undefined => (text ? Date.parse(text) / 1000 : undefined);
 
 export function registerScheduleMetrics(
@@ -76,6 +77,11 @@ export function registerScheduleMetrics(
   ofRun('suspect', '1 for each of its suspects.', ['node'], ({ status }) =>
     (status?.suspects ?? []).filter((node) => !isGone(node)).map((node) => [{ node }, 1]),
   );
+  ofRun('suspect_reason', '1 for each reason against a suspect.', ['node', 'reason'], ({ status }) =>
+    Object.entries(status?.suspectReasons ?? {}).flatMap(([node, reasons]) =>
+      isGone(node) ? [] : reasons.map((reason): Sample => [{ node, reason }, 1]),
+    ),
+  );
   ofPair(
     'download_bits_per_second',
     'The rate from `to` to `from`. Absent for an inconclusive pair.',
@@ -86,6 +92,11 @@ export function registerScheduleMetrics(
   ofPair('loaded_latency_seconds', 'The same under load, in the worse direction.', (result) =>
     seconds(result.loadedLatencyMs),
   );
+  ofPair('loss_up_ratio', 'Loss on the idle link from `from` to `to`, from 0 to 1.', (result) =>
+    ratio(result.lossUpPercent),
+  );
+  ofPair('loss_down_ratio', 'The same from `to` to `from`.', (result) => ratio(result.lossDownPercent));
+  ofPair('path_mtu_bytes', 'The largest IP packet that passed both ways whole.', (result) => result.pathMtu);
   ofPair(
     'lower_bound',
     '1 if a CPU or a proxy set the pace, so that the link may be faster than its rates; else 0.',

@@ -11,7 +11,7 @@ export const DATASOURCE = { type: 'prometheus', uid: '${datasource}' };
 export type PanelBuilder = stat.PanelBuilder | table.PanelBuilder | timeseries.PanelBuilder;
 
 /** Grafana's names: `bps` is bits a second, `cps` a count a second, and `percentunit` a share from 0 to 1. */
-type Unit = 'bool_yes_no' | 'bps' | 'bytes' | 'cps' | 'decbytes' | 'percentunit' | 's' | 'short';
+type Unit = 'bool_yes_no' | 'bps' | 'bytes' | 'cps' | 'decbytes' | 'none' | 'percentunit' | 's' | 'short';
 
 interface Basics {
   title: string;

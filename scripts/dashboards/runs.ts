@@ -1,4 +1,5 @@
 import type { Dashboard } from '@grafana/grafana-foundation-sdk/dashboard';
+import { LOSS_LEVELS } from '../../wire/loss.ts';
 import { buildDashboard, buildLink, UIDS } from './frame.ts';
 import {
   buildGraph,
@@ -31,9 +32,12 @@ const FIGURES = [
     unit: 's',
     what: 'The median round trip under load',
   },
+  { title: 'Loss up', metric: 'loss_up_ratio', unit: 'percentunit', what: 'Loss from the client to the server' },
+  { title: 'Loss down', metric: 'loss_down_ratio', unit: 'percentunit', what: 'Loss from the server to the client' },
+  { title: 'Path MTU', metric: 'path_mtu_bytes', unit: 'none', what: 'The largest packet that passed, in bytes' },
 ] as const;
 
-const inTwoLines = (panels: PanelBuilder[]): PanelBuilder[][] => [panels.slice(0, 2), panels.slice(2)];
+const inLines = (panels: PanelBuilder[]): PanelBuilder[][] => [panels.slice(0, 2), panels.slice(2, 4), panels.slice(4)];
 
 const buildVerdict = (): PanelBuilder[][] => [
   [
@@ -68,10 +72,15 @@ const buildVerdict = (): PanelBuilder[][] => [
   [
     buildTable({
       title: 'Suspects',
-      description: 'Nodes whose pairs all failed, while other pairs passed.',
+      description: 'Nodes that the failed pairs point to, and why.',
       unit: 'bool_yes_no',
       whenEmpty: 'None',
-      columns: [{ name: 'Suspect', query: `max by (node) (${ofRun('suspect')})` }],
+      columns: [
+        {
+          name: 'Suspect',
+          query: `max by (node, reason) (${ofRun('suspect_reason')} or ignoring (reason) ${ofRun('suspect')})`,
+        },
+      ],
     }),
     buildTable({
       title: 'Rates that are only a lower bound',
@@ -91,26 +100,28 @@ export const buildRunsDashboard = (): Dashboard =>
     link: buildLink('Fleet', `/d/${UIDS.fleet}?var-datasource=\${datasource}`),
     sections: {
       Verdict: buildVerdict(),
-      'Latest run': inTwoLines(
+      'Latest run': inLines(
         FIGURES.map(({ title, metric, unit, what }) =>
           buildMatrix({
             title,
             unit,
             description: `${what}. Rows are clients, and columns are servers.`,
             query: perPair(metric),
-            good: unit === 'bps' ? 'high' : 'low',
+            good: unit === 'bps' || metric === 'path_mtu_bytes' ? 'high' : 'low',
           }),
         ),
       ),
-      History: inTwoLines(
-        FIGURES.map(({ title, metric, unit, what }) =>
-          buildGraph({
+      History: inLines(
+        FIGURES.map(({ title, metric, unit, what }) => {
+          const graph = buildGraph({
             title: `${title} over time`,
             unit,
             description: `${what}, for each pair.`,
             queries: { '{{from}} → {{to}}': perPair(metric) },
-          }),
-        ),
+          });
+          // On an axis up to 100%, a loss that breaks calls would not show.
+          return unit === 'percentunit' ? graph.axisSoftMax(LOSS_LEVELS.poor) : graph;
+        }),
       ),
     },
   });

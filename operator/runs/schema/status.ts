@@ -60,7 +60,13 @@ export const runStatusSchema = z
   .object({
     observedGeneration,
     summary: summary.optional().describe('Counts, from the moment that the pairs are chosen.'),
-    suspects: z.array(z.string()).optional().describe('Nodes whose pairs all failed, while other pairs passed.'),
+    suspects: z
+      .array(z.string())
+      .optional()
+      .describe(
+        'Nodes whose pairs all failed, or all had too much loss or too small an MTU, while other pairs did not.',
+      ),
+    suspectReasons: z.record(z.string(), z.array(z.string())).optional().describe('For each suspect, why.'),
     results: z.array(result).optional().describe('One for each pair, in the order in which they ended.'),
     progress: progress.optional().describe("The operator's notes while the run goes on."),
     conditions: conditionList(

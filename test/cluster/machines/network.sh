@@ -70,6 +70,19 @@ refuse_pods() {
   } | ip netns exec "$NAME-$1" nft -f -
 }
 
+# Usage: drop_packets NODE [MATCH]. Silently drops what matches, between that node's pods and others. Without a match it stops.
+drop_packets() {
+  {
+    echo "add table ip dropping
+      delete table ip dropping"
+    if (($# > 1)); then
+      echo "add table ip dropping
+        add chain ip dropping forward { type filter hook forward priority -10; }
+        add rule ip dropping forward ip saddr $PODS ip daddr $PODS $2 drop"
+    fi
+  } | ip netns exec "$NAME-$1" nft -f -
+}
+
 remove_network() {
   local path
   for path in "/run/netns/$NAME"-{node*,client,switch}; do

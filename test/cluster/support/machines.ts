@@ -37,6 +37,12 @@ export async function refusePods(t: TestContext, node: string): Promise<void> {
   await onMachines('refuse-pods', node, POD_PORTS.mmg);
 }
 
+/** Until the test ends, packets between this node's pods and any others are dropped if they match, in nftables' words. */
+export async function dropPackets(t: TestContext, node: string, match: string): Promise<void> {
+  t.after(() => onMachines('drop-packets', node));
+  await onMachines('drop-packets', node, match);
+}
+
 /** Pulls a node's cable. When the test ends, it is put back and the node is waited for. */
 export async function unplug(t: TestContext, node: string): Promise<void> {
   t.after(async () => {

@@ -46,7 +46,7 @@ test('Prometheus', { timeout: 300_000 }, async (t) => {
     // Private, so that the directory's checks add nothing to its bytes.
     ns.serve('counted'),
     ns.serve('starved', { pod: { resources: { limits: { cpu: '100m', memory: '512Mi' } } } }),
-    ns.serve('scheduled', { service: { type: 'ClusterIP' } }),
+    ns.serve('scheduled', { service: { type: 'ClusterIP' }, protocols: { stamp: {} } }),
   ]);
   await ns.reason('listed', 'Registered', 'Registered');
   const of = (server: string) => `namespace="${ns.name}",server="${server}"`;

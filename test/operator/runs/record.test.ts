@@ -75,6 +75,9 @@ test('the largest run, of long names and long messages, stays under a third of 1
     uploadBitsPerSecond: 1e11,
     idleLatencyMs: 123.456,
     loadedLatencyMs: 123.456,
+    lossUpPercent: 0.004998,
+    lossDownPercent: 0.004998,
+    pathMtu: 1500,
     warnings: ['unsettled'],
   };
   for (const pair of record.active)

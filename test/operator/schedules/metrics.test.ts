@@ -14,6 +14,9 @@ test('only what the latest finished run measured has a series, and only while it
       outcome: 'Passed',
       downloadBitsPerSecond: 9,
       idleLatencyMs: 2,
+      lossUpPercent: 2,
+      lossDownPercent: 0,
+      pathMtu: 1450,
       warnings: ['saturated'],
     },
     { from: 'a', to: 'c', outcome: 'Failed', reason: 'Unreachable' },
@@ -24,7 +27,11 @@ test('only what the latest finished run measured has a series, and only while it
   registerScheduleMetrics(registry, {
     schedules: { all: () => [{ metadata: { namespace: 'n', name: 's' } }] },
     nodes: { get: (key: string) => (key === '/gone' ? undefined : {}) },
-    runsOf: () => [runOf({ suspects: ['a'] }), runOf({ results, suspects: ['c', 'gone'] }), runOf({ conditions: [] })],
+    runsOf: () => [
+      runOf({ suspects: ['a'] }),
+      runOf({ results, suspects: ['c', 'gone'], suspectReasons: { c: ['Unreachable'], gone: ['LossTooHigh'] } }),
+      runOf({ conditions: [] }),
+    ],
   } as never);
   const series = (await registry.metrics()).match(/^speedfleet_run.*/gm)!;
   assert.deepEqual(
@@ -33,8 +40,12 @@ test('only what the latest finished run measured has a series, and only while it
       'passed{} 0',
       'finished_timestamp_seconds{} 1798761600',
       'suspect{node="c"} 1',
+      'suspect_reason{node="c",reason="Unreachable"} 1',
       'download_bits_per_second{from="a",to="zone-b"} 9',
       'latency_seconds{from="a",to="zone-b"} 0.002',
+      'loss_up_ratio{from="a",to="zone-b"} 0.02',
+      'loss_down_ratio{from="a",to="zone-b"} 0',
+      'path_mtu_bytes{from="a",to="zone-b"} 1450',
       'lower_bound{from="a",to="zone-b"} 1',
     ],
   );
