@@ -24,7 +24,7 @@ export async function runProgram(main: () => Promise<unknown>): Promise<void> {
       process.exitCode = error.exitCode;
     } else throw error;
   }
-  const exit = (): never => process.exit(isOutputLost() ? 1 : undefined);
+  const exit = (): never => process.exit(isOutputLost() ? 1 : process.exitCode);
   // A program that has taken over the stop signals could not be ended while it waits.
   if (process.listenerCount('SIGTERM') > 0) setTimeout(exit, FLUSH_TIMEOUT_MS);
   // An error of the last write is told a tick later.
