@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
 import { test, type TestContext } from 'node:test';
 import { listServers, measureNearest } from '../../client/index.ts';
 import type { Endpoint } from '../../runtime/address.ts';
@@ -9,6 +10,7 @@ import { LOOPBACK } from '../support/loopback.ts';
 import { runCli } from '../support/process.ts';
 import { startTestServer } from '../support/server.ts';
 import { freePort, listenTcp, relay } from '../support/tcp.ts';
+import { tempDir } from '../support/temp.ts';
 
 const QUICK = { durationSeconds: 0.2, streams: 4 };
 
@@ -120,4 +122,14 @@ test('an empty or absent directory is exit code 1, and wrong usage 2', async (t)
       assert.match(result.stderr, message);
     }),
   );
+});
+
+test('a result that is to be shared comes from a server with a page, however near another is', async (t) => {
+  const server = await startTestServer(t, { results_database: join(tempDir(t), 'results.db') });
+  const [near, far] = [entry('near', server), entry('far', await distant(t, server))];
+  const share = async (...servers: object[]) =>
+    runCli(['test', '--directory', await listing(t, servers), '--share', '--json', '--duration=0.2']);
+  const { stdout, stderr } = await share(near, { ...far, ports: { ...far.ports, http: server.ports.http } });
+  assert.deepEqual([stderr, JSON.parse(stdout).server.name, typeof JSON.parse(stdout).share.id], ['', 'far', 'string']);
+  assert.match((await share(near)).stderr, /lists no server with a test page to store the result on/);
 });

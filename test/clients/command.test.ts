@@ -1,6 +1,7 @@
 /** `speedfleet test URL`, wherever the page works: behind TLS, a login, a path prefix and a company's proxy. */
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test, type TestContext } from 'node:test';
 import type { Result } from '../../client/index.ts';
 import { measureLatency } from '../../client/node/measure.ts';
@@ -38,7 +39,8 @@ test('a private certificate is refused until --ca names it', async (t) => {
   const { server, cert, at } = await startSecure(t);
   const refused = await runCli(['test', `https://${at}`]);
   assert.deepEqual([refused.code, refused.stdout], [1, '']);
-  assert.match(refused.stderr, /self-signed certificate/);
+  for (const { stderr } of [refused, await runCli(['servers', '--directory', `https://${at}`])])
+    assert.match(stderr, /: self-signed certificate\. To trust its issuer, give that certificate with --ca FILE\n$/);
   assert.equal((await measure([`https://${at}`, '--ca', cert, '-4', '--source', '127.0.0.9'])).protocol, 'https');
   assert.deepEqual(takeClients(server), ['127.0.0.9']);
   assert.match((await runCli(['test', `https://${at}`, '--ca', import.meta.filename])).stderr, /certificates as PEM/);
@@ -52,6 +54,8 @@ test("a company's proxy carries HTTP and HTTPS, by flag or by variable, unless N
     [[`http://${at}`, '--proxy', proxy], {}, PROXY_ADDRESS],
     [[`https://${at}`, '--ca', cert], { HTTPS_PROXY: proxy }, PROXY_ADDRESS],
     [[`http://${at}`], { HTTP_PROXY: proxy, NO_PROXY: LOOPBACK }, LOOPBACK],
+    [[`https://${at}`, '--ca', cert], { https_proxy: proxy.replace('http://', '') }, PROXY_ADDRESS],
+    [[`http://${at}`], { http_proxy: proxy, no_proxy: '127.0.0.0/8' }, LOOPBACK],
   ];
   for (const [args, env, client] of cases) {
     await measure(args, env);
@@ -98,6 +102,17 @@ test("behind a proxy, a directory's server is measured by its URL", async (t) =>
   const proxy = `http://ann:secret@${LOOPBACK}:${await startForwardProxy(t)}`;
   assert.equal((await measure(['--directory', directory.url, '--proxy', proxy])).protocol, 'http');
   assert.equal((await measure(['--directory', directory.url])).protocol, 'mmg');
+});
+
+test("a result is stored on a directory's server, with a token though the test over MMG needed none", async (t) => {
+  const { directory, url } = await startGuardedServer(t, { results_database: join(tempDir(t), 'results.db') });
+  const { protocol, download, share } = (await measure(['--directory', directory.url, '--share'])) as Result & {
+    share: { url: string };
+  };
+  assert.ok(protocol === 'mmg' && share.url.startsWith(`${url}/results/`), share.url);
+  assert.partialDeepStrictEqual(await (await fetch(`${share.url}.json`)).json(), {
+    downloadBitsPerSecond: download.bitsPerSecond,
+  });
 });
 
 test('a login and a path prefix pass, WebSockets included', async (t) => {
