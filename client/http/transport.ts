@@ -45,9 +45,10 @@ export class HttpTransport implements Transport {
     this.#posts = new Posts(this.#api, () => this.#roundTripMs);
   }
 
-  /** Proves that the server itself answers. */
-  async greet(signal: AbortSignal): Promise<Info> {
+  /** Proves that the server itself answers. `onInfo` is called before the first full packet, which a path may drop. */
+  async greet(signal: AbortSignal, onInfo?: (info: Info) => void): Promise<Info> {
     const info = await this.#api.info(signal);
+    onInfo?.(info);
     if (!info.webSockets) this.#hasChannels = false;
     await this.#api.download(CHECK_BYTES, { onBytes() {}, onLoad() {}, warn() {} }, signal);
     return info;

@@ -94,9 +94,8 @@ async function overHttp<Figures extends Probed>(
     const test = (): Promise<Figures> =>
       method(transport, {
         ...runOptionsOf(options),
-        async greet(signal) {
-          reflector = reflectorAt(address, (await transport.greet(signal)).ports.stamp, options);
-        },
+        greet: (signal) =>
+          transport.greet(signal, ({ ports }) => (reflector = reflectorAt(address, ports.stamp, options))),
         openLossMeter: () => openLossMeter(reflector),
       });
     const figures = await withPathMtu(options, () => reflector, test);

@@ -41,7 +41,7 @@ test('the operator registers through a proxy, with a directory that a private au
     directories: { partner: { url: 'https://directory.test' } },
     operator: {
       env: [
-        { name: 'HTTPS_PROXY', value: `http://ann:secret@${host}:${proxyPort}` },
+        { name: 'HTTPS_PROXY', value: `ann:secret@${host}:${proxyPort}` },
         { name: 'NODE_EXTRA_CA_CERTS', value: '/etc/authority/ca.crt' },
       ],
       volumes: [{ name: 'authority', configMap: { name: 'authority' } }],
