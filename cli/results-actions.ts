@@ -1,8 +1,9 @@
 /** What each subcommand of `speedfleet results` does. */
 import { closeSync, fsyncSync, openSync, rmSync } from 'node:fs';
 import { formatNetwork, isShared, type AddressPolicy, type Network } from '../results/addresses.ts';
-import type { Spreadsheet } from '../results/csv.ts';
+import { outagesAsCsv, resultsAsCsv, type Spreadsheet } from '../results/csv.ts';
 import { warningsOn } from '../results/database/connection.ts';
+import { OUTAGES } from '../results/database/matching.ts';
 import { SqliteConnection } from '../results/database/sqlite.ts';
 import type { Filter } from '../results/filter.ts';
 import { database } from '../results/location.ts';
@@ -11,7 +12,7 @@ import { addKeys, countByRetention, deleteResults, describeCounts, setExpiry } f
 import { causeOf, errorCode, Failure, UsageError } from '../runtime/errors.ts';
 import { TimeZone } from '../runtime/time-zone.ts';
 import { BadValue } from '../runtime/values.ts';
-import { printTable, writeExport } from './results-output.ts';
+import { printOutages, printResults, writeExport } from './results-output.ts';
 
 interface Flags extends Pick<Filter, 'server' | 'reference' | 'subscriber' | 'keptDays'> {
   database: string;
@@ -20,9 +21,8 @@ interface Flags extends Pick<Filter, 'server' | 'reference' | 'subscriber' | 'ke
   since?: number;
   until?: number;
   all?: true;
+  outages?: true;
 }
-
-const counted = (count: number): string => `${count} ${count === 1 ? 'result' : 'results'}`;
 
 function filterOf({ id, server, reference, subscriber, address, since, until, keptDays }: Flags): Filter {
   return { ...id, server, reference, subscriber, network: address, sinceMs: since, untilMs: until, keptDays };
@@ -62,15 +62,27 @@ async function describeWiderMatch(store: Store, filter: Filter): Promise<string 
   const { network, id, importedId, reference, subscriber } = filter;
   if (!network || (id ?? importedId ?? reference ?? subscriber) !== undefined) return undefined;
   const asked = formatNetwork(network);
-  const count = await store.count({ ...filter, withoutWholeAddress: !isShared(network) });
-  if (count === 0) return undefined;
+  const wider = { ...filter, withoutWholeAddress: !isShared(network) };
+  const counts = { results: await store.count(wider), outages: await store.count(wider, OUTAGES) };
+  if (counts.results + counts.outages === 0) return undefined;
   const cause = isShared(network) ? `${asked} is a network` : `only the network of ${asked} was stored`;
-  return `This match is wider than one person: ${cause}, so ${counted(count)} may be of others.`;
+  return `This match is wider than one person: ${cause}, so ${describeCounts(counts)} may be of others.`;
+}
+
+/** Whoever asks for all that is kept of a person must not miss these. */
+async function mentionOutages(store: Store, filter: Filter): Promise<void> {
+  const outages = await store.count(filter, OUTAGES);
+  if (outages > 0) console.error(`This leaves out ${describeCounts({ results: 0, outages })}, which --outages gives.`);
 }
 
 export const list = (flags: Flags & { limit: number }): Promise<void> =>
   withMatches(flags, async (store, filter) => {
-    await printTable(store.batches([filter], { order: 'desc', limit: flags.limit }), flags.limit);
+    const reading = { order: 'desc', limit: flags.limit } as const;
+    if (flags.outages) await printOutages(store.batchesOfOutages([filter], reading), flags.limit);
+    else {
+      await printResults(store.batches([filter], reading), flags.limit);
+      await mentionOutages(store, filter);
+    }
     const wider = await describeWiderMatch(store, filter);
     if (wider) console.error(wider);
   });
@@ -83,8 +95,11 @@ export function exportAll(
   return withMatches(flags, async (store, filter) => {
     const wider = await describeWiderMatch(store, filter);
     if (wider) console.error(wider);
-    const batches = store.batches([filter], { order: 'asc', limit: Infinity, withDetails: format === 'json' });
-    await writeExport(batches, format, excel && { delimiter, zone: new TimeZone('UTC') });
+    const reading = { order: 'asc', limit: Infinity, withDetails: format === 'json' } as const;
+    const spreadsheet = excel && { delimiter, zone: new TimeZone('UTC') };
+    if (flags.outages) return writeExport(store.batchesOfOutages([filter], reading), outagesAsCsv, format, spreadsheet);
+    await mentionOutages(store, filter);
+    await writeExport(store.batches([filter], reading), resultsAsCsv, format, spreadsheet);
   });
 }
 
@@ -167,7 +182,7 @@ export async function importFile(
       known > 0 && `${known} were there already.`,
       empty > 0 && `${empty} had no figure at all, and were left out.`,
     ];
-    console.log([`Imported ${counted(added)}.`, ...others].filter(Boolean).join(' '));
+    console.log([`Imported ${describeCounts({ results: added, outages: 0 })}.`, ...others].filter(Boolean).join(' '));
     if (faulty > 0)
       throw new Failure(`${faulty} rows could not be read. Mend them and import the file again; none is added twice`);
   };

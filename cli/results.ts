@@ -13,6 +13,8 @@ type Actions = typeof import('./results-actions.ts');
 
 const days = parsedBy(integer(RANGES.results_retention_days));
 
+const OUTAGES_FLAG = ['--outages', 'the outages that monitors have reported, in place of results'] as const;
+
 function addCommand(parent: Command, name: keyof Actions, usage: string, description: string): Command {
   const command = parent
     .command(usage)
@@ -53,15 +55,13 @@ const withFilters = (command: Command): Command =>
 export function defineResults(program: Command): void {
   const results = program.command('results').description('list, export, delete, import or back up stored results');
 
-  withFilters(addCommand(results, 'list', 'list', 'show the newest results')).option(
-    '--limit <count>',
-    'how many',
-    parsedBy(integer({ min: 1, max: 10_000 })),
-    50,
-  );
+  withFilters(addCommand(results, 'list', 'list', 'show the newest results'))
+    .option(...OUTAGES_FLAG)
+    .option('--limit <count>', 'how many', parsedBy(integer({ min: 1, max: 10_000 })), 50);
 
   withFilters(addCommand(results, 'exportAll', 'export', 'write all that match, the oldest first'))
     .addOption(new Option('--format <format>', 'of the output').choices(['csv', 'json']).default('csv'))
+    .option(...OUTAGES_FLAG)
     .option('--excel', 'write CSV as Excel needs it')
     .addOption(
       new Option('--delimiter <sign>', 'for Excel; with ; numbers get a decimal comma')
@@ -69,7 +69,7 @@ export function defineResults(program: Command): void {
         .implies({ excel: true }),
     );
 
-  withFilters(addCommand(results, 'erase', 'delete', 'delete all that match, for good')).option(
+  withFilters(addCommand(results, 'erase', 'delete', 'delete all results and outages that match, for good')).option(
     '--all',
     'needed if there is no filter',
   );

@@ -1,10 +1,11 @@
-/** Results and reports as CSV, for a spreadsheet. */
+/** Results, outages and reports as CSV, for a spreadsheet. */
 import { Hono } from 'hono';
-import { csvHead, csvLines, resultsAsCsv, type Cell } from '../results/csv.ts';
+import { csvHead, csvLines, outagesAsCsv, resultsAsCsv, type Cell, type CsvWriter } from '../results/csv.ts';
+import type { Filter } from '../results/filter.ts';
 import { MAX_REPORT } from '../results/limits.ts';
 import type { ReportRow } from '../results/report.ts';
-import type { StoredResult } from '../results/result.ts';
 import { Query } from './query.ts';
+import type { ExportKind } from './records.ts';
 import type { RouteDeps } from './routes.ts';
 import type { DeskEnv } from './sign-in/user.ts';
 
@@ -20,6 +21,10 @@ const REPORT_COLUMNS = [
   'idleLatencyMedianMs',
   'withPlan',
   'underPlanShare',
+  'withLossFigure',
+  'lossy',
+  'outages',
+  'outageSeconds',
 ] satisfies (keyof ReportRow)[];
 
 const asFile = (name: string): Record<string, string> => ({
@@ -30,30 +35,39 @@ const asFile = (name: string): Record<string, string> => ({
 export function exportRoutes({ records, zone }: RouteDeps): Hono<DeskEnv> {
   const app = new Hono<DeskEnv>();
 
-  app.get('/results.csv', async (c) => {
-    const query = new Query(c.req.url, zone);
-    const [{ spreadsheet }, batches] = [query, await records.export(query.filters)];
-    async function* counted(): AsyncGenerator<StoredResult[]> {
-      let count = 0;
-      try {
-        for await (const batch of batches) {
-          count += batch.length;
-          yield batch;
+  function serveCsv<T>(
+    name: string,
+    kind: ExportKind,
+    read: (filters: Filter[]) => Promise<AsyncIterable<T[]>>,
+    asCsv: CsvWriter<T>,
+  ): void {
+    app.get(`/${name}.csv`, async (c) => {
+      const query = new Query(c.req.url, zone);
+      const [{ spreadsheet }, batches] = [query, await read(query.filters)];
+      async function* counted(): AsyncGenerator<T[]> {
+        let count = 0;
+        try {
+          for await (const batch of batches) {
+            count += batch.length;
+            yield batch;
+          }
+        } finally {
+          records.noteExport(c.var.user.name, kind, query.given, count);
         }
-      } finally {
-        records.noteExport(c.var.user.name, 'csv', query.given, count);
       }
-    }
-    async function* bytes(): AsyncGenerator<Uint8Array> {
-      try {
-        for await (const text of resultsAsCsv(counted(), spreadsheet)) yield Buffer.from(text);
-      } catch {
-        // A file that ended in good order would pass for whole.
-        c.env.outgoing.destroy();
+      async function* bytes(): AsyncGenerator<Uint8Array> {
+        try {
+          for await (const text of asCsv(counted(), spreadsheet)) yield Buffer.from(text);
+        } catch {
+          // A file that ended in good order would pass for whole.
+          c.env.outgoing.destroy();
+        }
       }
-    }
-    return c.body(ReadableStream.from(bytes()), 200, asFile('results'));
-  });
+      return c.body(ReadableStream.from(bytes()), 200, asFile(name));
+    });
+  }
+  serveCsv('results', 'csv', (filters) => records.export(filters), resultsAsCsv);
+  serveCsv('outages', 'outages-csv', (filters) => records.exportOutages(filters), outagesAsCsv);
 
   app.get('/report.csv', async (c) => {
     const query = new Query(c.req.url, zone);

@@ -4,6 +4,8 @@
 export const PAGE_SIZE = { page: 50, api: { default: 50, max: 1000 } };
 /** A subscriber's chart and figures are of this many of the newest results. */
 export const SUBSCRIBER_RESULTS = 500;
+/** And of this many outages, counted apart so that a flapping line hides no test. */
+export const SUBSCRIBER_OUTAGES = 500;
 /** A link that a mail filter has wrapped is long. */
 export const MAX_SEARCH_LENGTH = 2000;
 

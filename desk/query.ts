@@ -12,25 +12,31 @@ import { MAX_SEARCH_LENGTH, PAGE_SIZE, REPORT } from './limits.ts';
 
 export class BadQuery extends Error {}
 
-const FILTERS = {
+const COMMON_FILTERS = {
   reference: 'Whatever its case and spaces.',
   subscriber: 'Whatever its case and spaces.',
   address: 'An address or a network. It also finds results that were stored with a network which holds it.',
   server: "A server's name.",
   since: 'A time in ISO 8601, or an age such as `7d`. Without an offset it is in the zone of the desk.',
   until: 'The same, and itself left out.',
+};
+
+const FILTERS = {
+  ...COMMON_FILTERS,
   concern: `Only results of one kind: ${CONCERNS.join(', ')}.`,
   withoutUnconfirmed: '`true` leaves out results that the server could not confirm.',
 };
 
+const SEARCH = {
+  q: 'A reference, a subscriber, an address, a network or a link.',
+  limit: `How many in the answer: up to ${PAGE_SIZE.api.max}, and by default ${PAGE_SIZE.api.default}.`,
+  cursor: 'The `next` of the answer before.',
+};
+
 /** By name, with their descriptions. */
 export const PARAMETERS = {
-  search: {
-    q: 'A reference, a subscriber, an address, a network or a link.',
-    ...FILTERS,
-    limit: `Results in the answer: up to ${PAGE_SIZE.api.max}, and by default ${PAGE_SIZE.api.default}.`,
-    cursor: 'The `next` of the answer before.',
-  },
+  search: { ...SEARCH, ...FILTERS },
+  outages: { ...SEARCH, ...COMMON_FILTERS },
   report: { by: `One of ${GROUPINGS.join(', ')}. The default is day.`, ...FILTERS },
 };
 

@@ -1,5 +1,6 @@
 /** The stored results as the desk uses them. Whatever erases or exports goes through here, and is logged. */
 import type { Filter } from '../results/filter.ts';
+import type { StoredOutage } from '../results/outage.ts';
 import type { Report, ReportQuery } from '../results/report.ts';
 import type { StoredResult } from '../results/result.ts';
 import type { Reading, Store } from '../results/store.ts';
@@ -17,12 +18,20 @@ import type { Reporter } from './report-process.ts';
 /** Its message may be shown to whoever is signed in. */
 export class Unavailable extends Error {}
 
+export type ExportKind = 'csv' | 'api' | 'report' | 'outages-csv' | 'outages-api';
+
 export interface Found {
   results: StoredResult[];
   /** The last of them, if there are more. */
   next: StoredResult | undefined;
   /** Results of format 1 may be missing. */
   isPartial: boolean;
+}
+
+export interface FoundOutages {
+  outages: StoredOutage[];
+  /** The last of them, if there are more. */
+  next: StoredOutage | undefined;
 }
 
 export interface Erasure {
@@ -32,6 +41,8 @@ export interface Erasure {
   /** Set if the deleted text may still be on the disk. */
   warning?: string;
 }
+
+const isId = (text: string): boolean => new RegExp(`^${ID_PATTERN}$`).test(text);
 
 const needsKeys = (filters: Filter[]): boolean =>
   filters.some(({ reference, network, and }) => reference ?? network ?? (and && needsKeys([and])));
@@ -67,8 +78,20 @@ export class Records {
     });
   }
 
+  searchOutages(filters: Filter[], reading: Omit<Reading, 'order'>): Promise<FoundOutages> {
+    return this.#use(async () => {
+      const outages = await this.#store.pageOfOutages(filters, { ...reading, order: 'desc', limit: reading.limit + 1 });
+      const hasMore = outages.splice(reading.limit).length > 0;
+      return { outages, next: hasMore ? outages.at(-1) : undefined };
+    });
+  }
+
+  findOutage(id: string): Promise<StoredOutage | undefined> {
+    return isId(id) ? this.#use(() => this.#store.findOutage(id)) : Promise.resolve(undefined);
+  }
+
   find(id: string): Promise<StoredResult | undefined> {
-    if (!new RegExp(`^${ID_PATTERN}$`).test(id)) return Promise.resolve(undefined);
+    if (!isId(id)) return Promise.resolve(undefined);
     return this.#use(() => this.#store.find(id, { withDetails: true }));
   }
 
@@ -80,6 +103,11 @@ export class Records {
   async export(filters: Filter[]): Promise<AsyncIterable<StoredResult[]>> {
     await this.#needAllKeys(needsKeys(filters));
     return this.#store.batches(filters, { order: 'desc', limit: Infinity });
+  }
+
+  async exportOutages(filters: Filter[]): Promise<AsyncIterable<StoredOutage[]>> {
+    await this.#needAllKeys(false);
+    return this.#store.batchesOfOutages(filters, { order: 'desc', limit: Infinity });
   }
 
   async report(query: ReportQuery): Promise<Report> {
@@ -116,7 +144,7 @@ export class Records {
   }
 
   /** `query` is as it was given. An id opens its result, so only its start is logged. */
-  noteExport(user: string, what: 'csv' | 'api' | 'report', query: Record<string, string>, count: number): void {
+  noteExport(user: string, what: ExportKind, query: Record<string, string>, count: number): void {
     const shortened = JSON.stringify(query).replace(new RegExp(ID_PATTERN, 'gi'), (id) => `${id.slice(0, 8)}…`);
     this.#log.info({ user, what, query: JSON.parse(shortened) as object, count }, 'exported');
   }

@@ -1,6 +1,8 @@
 /** Tables for a program or a spreadsheet. Clients wrote some of their text. */
 import { stringify } from 'csv-stringify/sync';
 import type { TimeZone } from '../runtime/time-zone.ts';
+import { LOSS_PHASES } from '../wire/loss.ts';
+import type { StoredOutage } from './outage.ts';
 import type { StoredResult } from './result.ts';
 
 export const DELIMITERS = [',', ';'] as const;
@@ -54,8 +56,10 @@ export function csvLines(rows: Cell[][], spreadsheet: Spreadsheet | undefined): 
 export const csvHead = (names: string[], spreadsheet: Spreadsheet | undefined): string =>
   `${spreadsheet ? '\uFEFF' : ''}${csvLines([names], spreadsheet)}`;
 
+type Columns<T> = Record<string, (each: T) => Cell>;
+
 /** Programs count on the order, so a new column goes last. */
-const COLUMNS: Record<string, (result: StoredResult) => Cell> = {
+const COLUMNS: Columns<StoredResult> = {
   id: (result) => result.id,
   storedAt: (result) => new Date(result.storedAt),
   server: (result) => result.server,
@@ -78,17 +82,44 @@ const COLUMNS: Record<string, (result: StoredResult) => Cell> = {
   browser: (result) => result.browser,
   system: (result) => result.system,
   expiresAt: ({ expiresAt }) => expiresAt && new Date(expiresAt),
+  receivedAt: ({ receivedAt }) => receivedAt && new Date(receivedAt),
+  lossMethod: ({ loss }) => loss?.method,
+  ...Object.fromEntries(
+    LOSS_PHASES.flatMap((phase): [string, Columns<StoredResult>[string]][] => [
+      [`${phase}PacketsSent`, ({ loss }) => loss?.[phase]?.sent],
+      [`${phase}LossUp`, ({ loss }) => loss?.[phase]?.up],
+      [`${phase}LossDown`, ({ loss }) => loss?.[phase]?.down],
+    ]),
+  ),
 };
 
-export async function* resultsAsCsv(
-  batches: AsyncIterable<StoredResult[]>,
+const OUTAGE_COLUMNS: Columns<StoredOutage> = {
+  id: (outage) => outage.id,
+  startedAt: (outage) => new Date(outage.startedAt),
+  seconds: (outage) => outage.seconds,
+  server: (outage) => outage.server,
+  reference: (outage) => outage.reference,
+  subscriber: (outage) => outage.subscriber,
+  address: (outage) => outage.address,
+  receivedAt: (outage) => new Date(outage.receivedAt),
+  expiresAt: (outage) => new Date(outage.expiresAt),
+};
+
+export type CsvWriter<T> = (
+  batches: AsyncIterable<T[]>,
   spreadsheet: Spreadsheet | undefined,
-): AsyncGenerator<string> {
-  yield csvHead(Object.keys(COLUMNS), spreadsheet);
-  const cells = Object.values(COLUMNS);
-  for await (const batch of batches)
-    yield csvLines(
-      batch.map((result) => cells.map((cell) => cell(result))),
-      spreadsheet,
-    );
-}
+) => AsyncGenerator<string>;
+
+const writerOf = <T>(columns: Columns<T>): CsvWriter<T> =>
+  async function* (batches, spreadsheet) {
+    yield csvHead(Object.keys(columns), spreadsheet);
+    const cells = Object.values(columns);
+    for await (const batch of batches)
+      yield csvLines(
+        batch.map((each) => cells.map((cell) => cell(each))),
+        spreadsheet,
+      );
+  };
+
+export const resultsAsCsv = writerOf(COLUMNS);
+export const outagesAsCsv = writerOf(OUTAGE_COLUMNS);

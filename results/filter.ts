@@ -5,7 +5,7 @@ import { orNothing } from '../runtime/errors.ts';
 import { BadValue, type Parser } from '../runtime/values.ts';
 import { parseNetwork, type Network } from './addresses.ts';
 
-export const CONCERNS = ['failed', 'warnings', 'under-plan', 'unconfirmed', 'loss', 'outages'] as const;
+export const CONCERNS = ['failed', 'warnings', 'under-plan', 'unconfirmed', 'loss', 'tests', 'outages'] as const;
 
 /** A result must match every field that is set. */
 export interface Filter {

@@ -2,7 +2,7 @@
 import { sql, type RawBuilder } from 'kysely';
 import { DAY_MS, HOUR_MS, TimeZone } from '../runtime/time-zone.ts';
 import { formatNetwork, KEPT_KEY_LENGTH, networkOfKey } from './addresses.ts';
-import { matching } from './database/matching.ts';
+import { HAS_WARNINGS, matching, OUTAGES, rulesOut } from './database/matching.ts';
 import { INDEXED } from './database/tables.ts';
 import type { Filter } from './filter.ts';
 import { LONG_QUERY_WITHIN_MS, MAX_REPORT } from './limits.ts';
@@ -34,6 +34,13 @@ export interface ReportRow {
   withPlan: number;
   /** Of those, the share that is under the plan in either direction. */
   underPlanShare: number | null;
+  /** Results that have a figure for the idle line's loss. */
+  withLossFigure: number;
+  /** Of those, how many lost enough to harm a call. */
+  lossy: number;
+  /** That began in the group. They are no results, and are null if the filter leaves them out. */
+  outages: number | null;
+  outageSeconds: number | null;
 }
 
 export interface Report {
@@ -82,9 +89,30 @@ function figuresOf(percentiles: string | null, digits: number): [p10: number | n
   return [p10 ?? null, median ?? null];
 }
 
-export async function buildReport(store: Store, query: ReportQuery): Promise<Report> {
+type TestFigures = Omit<ReportRow, 'outages' | 'outageSeconds'>;
+
+const NO_TESTS: Omit<TestFigures, 'group'> = {
+  count: 0,
+  failed: 0,
+  withWarnings: 0,
+  unconfirmed: 0,
+  downloadMedianBitsPerSecond: null,
+  downloadP10BitsPerSecond: null,
+  uploadMedianBitsPerSecond: null,
+  uploadP10BitsPerSecond: null,
+  idleLatencyMedianMs: null,
+  withPlan: 0,
+  underPlanShare: null,
+  withLossFigure: 0,
+  lossy: 0,
+};
+
+const isOfTime = ({ by }: ReportQuery): boolean => by === 'day' || by === 'hour';
+const nameOf = ({ by }: ReportQuery, key: unknown): string | null =>
+  key === null || key === '' ? null : GROUPS[by].name(key as never);
+
+async function groupTests(store: Store, query: ReportQuery): Promise<TestFigures[]> {
   const [{ connection }, group] = [store, GROUPS[query.by]];
-  const isOfTime = query.by === 'day' || query.by === 'hour';
   const found = await store.read(
     async (db) =>
       (await matching(connection, db, query.filter))(db)
@@ -92,26 +120,28 @@ export async function buildReport(store: Store, query: ReportQuery): Promise<Rep
           group.key(query).as('key'),
           sql<number>`count(*)`.as('count'),
           countWhere(INDEXED.failed).as('failed'),
-          countWhere(`${INDEXED.warnings} and failure is null`).as('withWarnings'),
+          countWhere(`${HAS_WARNINGS} and failure is null`).as('withWarnings'),
           countWhere(INDEXED.unconfirmed).as('unconfirmed'),
           countWhere('coalesce(download_bps + plan_download_bps, upload_bps + plan_upload_bps) is not null').as(
             'withPlan',
           ),
           countWhere(INDEXED['under-plan']).as('underPlan'),
+          sql<number>`count(lossy)`.as('withLossFigure'),
+          countWhere(INDEXED.loss).as('lossy'),
           connection.percentiles('download_bps').as('download'),
           connection.percentiles('upload_bps').as('upload'),
           connection.percentiles('idle_ms').as('idle'),
         ])
         .groupBy(sql`1`)
-        .orderBy(sql.raw(isOfTime ? '1' : '2 desc, 1'))
+        .orderBy(sql.raw(isOfTime(query) ? '1' : '2 desc, 1'))
         .limit(MAX_REPORT.rows + 1)
         .execute(),
     LONG_QUERY_WITHIN_MS,
   );
-  const rows = found.slice(0, MAX_REPORT.rows).map((row): ReportRow => {
+  return found.map((row) => {
     const [download, upload, idle] = [figuresOf(row.download, 0), figuresOf(row.upload, 0), figuresOf(row.idle, 2)];
     return {
-      group: row.key === null || row.key === '' ? null : group.name(row.key as never),
+      group: nameOf(query, row.key),
       count: row.count,
       failed: row.failed,
       withWarnings: row.withWarnings,
@@ -123,7 +153,43 @@ export async function buildReport(store: Store, query: ReportQuery): Promise<Rep
       idleLatencyMedianMs: idle[1],
       withPlan: row.withPlan,
       underPlanShare: row.withPlan > 0 ? Number((row.underPlan / row.withPlan).toFixed(4)) : null,
+      withLossFigure: row.withLossFigure,
+      lossy: row.lossy,
     };
   });
-  return { rows, isCut: found.length > rows.length };
+}
+
+/** The most first. Every group is read, since any may be one that has results. */
+async function groupOutages(
+  store: Store,
+  query: ReportQuery,
+): Promise<Map<string | null, { count: number; ms: number }>> {
+  const found = await store.read(
+    async (db) =>
+      (await matching(store.connection, db, query.filter, OUTAGES))(db)
+        .select([
+          GROUPS[query.by].key(query).as('key'),
+          sql<number>`count(*)`.as('count'),
+          sql<number>`cast(sum(duration_ms) as double precision)`.as('ms'),
+        ])
+        .groupBy(sql`1`)
+        .orderBy(sql`2 desc, 1`)
+        .execute(),
+    LONG_QUERY_WITHIN_MS,
+  );
+  return new Map(found.map(({ key, ...sums }) => [nameOf(query, key), sums]));
+}
+
+export async function buildReport(store: Store, query: ReportQuery): Promise<Report> {
+  const [tests, outages] = [await groupTests(store, query), await groupOutages(store, query)];
+  const tested = new Set(tests.map(({ group }) => group));
+  const untested = [...outages.keys()].filter((group) => !tested.has(group));
+  const all = [...tests, ...untested.slice(0, MAX_REPORT.rows + 1).map((group) => ({ group, ...NO_TESTS }))];
+  if (isOfTime(query)) all.sort((a, b) => (a.group! < b.group! ? -1 : 1));
+  const isLeftOut = rulesOut(OUTAGES, query.filter);
+  const rows = all.slice(0, MAX_REPORT.rows).map((row): ReportRow => {
+    const { count = 0, ms = 0 } = outages.get(row.group) ?? {};
+    return { ...row, outages: isLeftOut ? null : count, outageSeconds: isLeftOut ? null : ms / 1000 };
+  });
+  return { rows, isCut: all.length > rows.length };
 }

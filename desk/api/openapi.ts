@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { code, directionDetails, ms, rate } from '../../results/figures.ts';
 import { MAX_REPORT } from '../../results/limits.ts';
 import { lossCounts } from '../../results/loss.ts';
+import type { StoredOutage } from '../../results/outage.ts';
 import type { ReportRow } from '../../results/report.ts';
 import type { StoredResult } from '../../results/result.ts';
 import { readVersion } from '../../runtime/version.ts';
@@ -61,6 +62,15 @@ const result = z.object({
     .describe('Not in a list.'),
 } satisfies Record<keyof StoredResult, z.ZodType>);
 
+const outage = result
+  .pick({ id: true, server: true, owner: true, reference: true, subscriber: true, address: true })
+  .extend({
+    startedAt: time,
+    seconds: z.number().min(0),
+    receivedAt: time,
+    expiresAt: time,
+  }) satisfies { shape: Record<keyof StoredOutage, z.ZodType> };
+
 const reportRow = z.object({
   group: z.string().nullable(),
   count,
@@ -77,6 +87,10 @@ const reportRow = z.object({
     .number()
     .nullable()
     .describe('Of those with a plan, the share under 80% of it in either direction.'),
+  withLossFigure: count.describe("Results that have a figure for the idle line's loss."),
+  lossy: count.describe('Of those, how many lost 1% or more, and at least two packets, in either direction.'),
+  outages: count.nullable().describe('That began in the group. They are no results. Null if a filter leaves them out.'),
+  outageSeconds: z.number().min(0).nullable(),
 } satisfies Record<keyof ReportRow, z.ZodType>);
 
 const partial = (description: string): z.ZodType => z.literal(true).optional().describe(description);
@@ -88,6 +102,7 @@ const SCHEMAS = {
     next: z.string().nullable(),
     partial: partial('Results of format 1 are still being indexed, and may be missing.'),
   }),
+  Outages: z.object({ outages: z.array(outage), next: z.string().nullable() }),
   Report: z.object({
     rows: z.array(reportRow),
     timeZone: z.string(),
@@ -120,6 +135,10 @@ function operation(operationId: string, summary: string, parameters: object[], r
 
 export function buildOpenApi(): object {
   const byId = [{ name: 'id', in: 'path', required: true, schema: { type: 'string', pattern: `^${ID_PATTERN}$` } }];
+  const erased = {
+    204: { description: 'It is erased.' },
+    200: holding('Warning', 'It is deleted, but its text may still be on the disk.'),
+  };
   const schemas = Object.entries(SCHEMAS).map(
     ([name, schema]) => [name, z.toJSONSchema(schema, { io: 'input' })] as const,
   );
@@ -137,11 +156,19 @@ export function buildOpenApi(): object {
         get: operation('getResult', 'Read a result, with its timeline', byId, {
           200: holding('Result', 'The result.'),
         }),
-        delete: operation('eraseResult', 'Erase a result', byId, {
-          204: { description: 'It is erased.' },
-          200: holding('Warning', 'It is deleted, but its text may still be on the disk.'),
-        }),
+        delete: operation('eraseResult', 'Erase a result', byId, erased),
       },
+      '/api/outages': {
+        get: operation(
+          'listOutages',
+          'Find the outages that monitors have reported, by their start, the newest first',
+          inQuery(PARAMETERS.outages),
+          {
+            200: holding('Outages', 'One page.'),
+          },
+        ),
+      },
+      '/api/outages/{id}': { delete: operation('eraseOutage', 'Erase an outage', byId, erased) },
       '/api/report': {
         get: operation(
           'getReport',

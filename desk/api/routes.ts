@@ -2,10 +2,12 @@ import { Hono } from 'hono';
 import { refuse } from '../pages/notice.ts';
 import { cursorOf, Query } from '../query.ts';
 import type { RouteDeps } from '../routes.ts';
-import type { DeskEnv } from '../sign-in/user.ts';
+import type { DeskContext, DeskEnv } from '../sign-in/user.ts';
 import { buildOpenApi } from './openapi.ts';
 
 export const NO_SUCH_RESULT = 'there is no such result; it may have expired or been deleted';
+
+export const NO_SUCH_OUTAGE = 'there is no such outage; it may have expired or been deleted';
 
 export function apiRoutes({ records, zone }: RouteDeps): Hono<DeskEnv> {
   const app = new Hono<DeskEnv>();
@@ -29,12 +31,22 @@ export function apiRoutes({ records, zone }: RouteDeps): Hono<DeskEnv> {
     return c.json(result);
   });
 
-  app.delete('/results/:id', async (c) => {
-    const id = (await records.find(c.req.param('id')))?.id;
-    const { count, warning } = id ? await records.erase(c.var.user.name, { id }) : { count: 0 };
-    if (count === 0) return refuse(c, 'not_found', NO_SUCH_RESULT);
+  async function erase(c: DeskContext, found: { id: string } | undefined, ifMissing: string): Promise<Response> {
+    const { count, warning } = found ? await records.erase(c.var.user.name, { id: found.id }) : { count: 0 };
+    if (count === 0) return refuse(c, 'not_found', ifMissing);
     return warning ? c.json({ warning }) : c.body(null, 204);
+  }
+
+  app.delete('/results/:id', async (c) => erase(c, await records.find(c.req.param('id')), NO_SUCH_RESULT));
+
+  app.get('/outages', async (c) => {
+    const query = new Query(c.req.url, zone).takesOnly('outages');
+    const { outages, next } = await records.searchOutages(query.filters, { limit: query.limit, after: query.after });
+    records.noteExport(c.var.user.name, 'outages-api', query.given, outages.length);
+    return c.json({ outages, next: next ? cursorOf(next) : null });
   });
+
+  app.delete('/outages/:id', async (c) => erase(c, await records.findOutage(c.req.param('id')), NO_SUCH_OUTAGE));
 
   app.get('/report', async (c) => {
     const query = new Query(c.req.url, zone).takesOnly('report');

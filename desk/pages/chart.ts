@@ -3,6 +3,8 @@ import { greatest, roundUp, steps } from '../../client/measure/statistics.ts';
 
 const BOX = { width: 560, left: 64, right: 548, top: 20 };
 const AXIS_HEIGHT = 24;
+/** So that an outage of seconds shows among days. */
+const MIN_BAND_WIDTH = 2;
 
 export type Point = [x: number, y: number];
 
@@ -43,7 +45,7 @@ export function buildChart({ label, unit, height, xRange, xTicks, lines, bands =
     bands: bands.map(({ kind, from, to, text }) => ({
       kind,
       x: xOf(from),
-      span: tenths(xOf(Math.min(to, xRange[1])) - xOf(from)),
+      span: Math.max(MIN_BAND_WIDTH, tenths(xOf(Math.min(to, xRange[1])) - xOf(from))),
       text,
     })),
     lines: lines

@@ -2,12 +2,13 @@
 import type { FailureReason } from '../../client/measure/errors.ts';
 import { stallsIn } from '../../client/measure/timeline.ts';
 import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
-import { WARNINGS, type WarningCode } from '../../client/measure/warnings.ts';
+import { WARNINGS, type DirectionWarning } from '../../client/measure/warnings.ts';
 import type { Tone } from '../../client/page/advice.ts';
 import { findingsOf } from '../../client/page/result.ts';
 import { endingOf } from '../../client/page/wording.ts';
 import { hasRate, isUnderPlan, shareOfPlan, type StoredResult } from '../../results/result.ts';
 import { isTimedByServer } from '../../wire/results.ts';
+import { lossFindingsOf } from './loss.ts';
 import { DIRECTION_NAMES, rateText, secondsText, shareText, wording } from './words.ts';
 
 export interface Finding {
@@ -18,7 +19,7 @@ export interface Finding {
 }
 
 /** Each one's name, and whether it tells of the line itself. Any other says that the test may have read low. */
-const KINDS: Record<WarningCode, [name: string, isOfLine: boolean]> = {
+const KINDS: Record<DirectionWarning, [name: string, isOfLine: boolean]> = {
   stalled: ['Outage', true],
   varying: ['Varying', true],
   burst: ['Burst', true],
@@ -33,7 +34,6 @@ const KINDS: Record<WarningCode, [name: string, isOfLine: boolean]> = {
   buffered: ['Proxy', false],
   compressed: ['Proxy', false],
   'size-limited': ['Proxy', false],
-  'no-udp': ['No UDP', false],
 };
 
 const CAUSES: Partial<Record<FailureReason, string>> = {
@@ -50,8 +50,11 @@ const CAUSES: Partial<Record<FailureReason, string>> = {
 const own = <T>(table: Partial<Record<string, T>>, key: string): T | undefined =>
   Object.hasOwn(table, key) ? table[key] : undefined;
 
+/** `no-udp` says only that loss is missing. */
+export const rateWarningsOf = ({ warnings }: StoredResult): string[] => warnings.filter((code) => code !== 'no-udp');
+
 const warningsIn = (result: StoredResult, direction: Direction): string[] =>
-  result.details?.[direction]?.warnings ?? result.warnings;
+  result.details?.[direction]?.warnings ?? rateWarningsOf(result);
 
 function failureOf({ failure, details }: StoredResult): Finding[] {
   if (!failure) return [];
@@ -89,13 +92,18 @@ function evidenceOf(result: StoredResult, code: string): string[] {
 function warningsOf(result: StoredResult): Finding[] {
   // A direction that failed has a timeline and no warnings.
   const hasStalls = DIRECTIONS.some((direction) => stallsOf(result, direction).length > 0);
-  return [...new Set([...(hasStalls ? ['stalled'] : []), ...result.warnings])].map((code) => {
+  return [...new Set([...(hasStalls ? ['stalled'] : []), ...rateWarningsOf(result)])].map((code) => {
     const meaning =
       code === 'stalled' && !result.warnings.includes(code) ? [] : [own(WARNINGS, code) ?? wording.say('hasWarnings')];
     const text = [...meaning, ...evidenceOf(result, code)].join(' ').replace('Your connection', 'The line');
     return { tone: code === 'stalled' ? 'poor' : 'fair', name: own(KINDS, code)?.[0] ?? code, text };
   });
 }
+
+const noUdpOf = ({ warnings }: StoredResult): Finding[] =>
+  warnings.includes('no-udp')
+    ? [{ tone: 'plain', name: 'No UDP', text: `${WARNINGS['no-udp']} This casts no doubt on the rates.` }]
+    : [];
 
 function planOf(result: StoredResult): Finding[] {
   return DIRECTIONS.filter((direction) => isUnderPlan(result, direction)).map((direction) => {
@@ -138,6 +146,11 @@ function trustOf(result: StoredResult): Finding {
       name: 'Not checked',
       text: 'These figures are as the device reported them. The server did not check them.',
     };
+  if (result.receivedAt !== undefined) {
+    const text =
+      'It was sent late, as when the line was down, and the server remembers what it moved for minutes only.';
+    return { tone: 'fair', name: 'Not confirmed', text };
+  }
   const text =
     'The server moved no data for this address that fits these rates. They may be made up, or from another server, or someone else at that address tested at the same time.';
   return { tone: 'fair', name: 'Not confirmed', text };
@@ -147,7 +160,9 @@ export const findingsFor = (result: StoredResult): Finding[] => [
   ...failureOf(result),
   ...planOf(result),
   ...warningsOf(result),
+  ...lossFindingsOf(result),
   ...latencyOf(result),
+  ...noUdpOf(result),
   trustOf(result),
 ];
 
@@ -155,9 +170,13 @@ export const findingsFor = (result: StoredResult): Finding[] => [
 export function flagsFor(result: StoredResult): Pick<Finding, 'tone' | 'name'>[] {
   const grade = findingsOf(result).latency?.grade;
   const amiss = [
-    ...[...failureOf(result), ...planOf(result), ...warningsOf(result), trustOf(result)].filter(
-      ({ tone }) => tone === 'poor' || tone === 'fair',
-    ),
+    ...[
+      ...failureOf(result),
+      ...planOf(result),
+      ...warningsOf(result),
+      ...lossFindingsOf(result),
+      trustOf(result),
+    ].filter(({ tone }) => tone === 'poor' || tone === 'fair'),
     ...(grade === 'D' || grade === 'F' ? [{ tone: 'poor' as const, name: `Grade ${grade}` }] : []),
   ];
   return [...new Map(amiss.map(({ tone, name }) => [name, { tone, name }])).values()];

@@ -5,7 +5,7 @@ import { DAY_MS, type TimeZone } from '../../runtime/time-zone.ts';
 import { REPORT } from '../limits.ts';
 import type { Query } from '../query.ts';
 import { csvLinks, filtersOf, optionsOf } from './search.ts';
-import { counted, msText, rateText, shareText } from './words.ts';
+import { counted, lengthText, msText, rateText, shareText } from './words.ts';
 
 const GROUP_NAMES: Record<Grouping, string> = { day: 'Day', hour: 'Hour of day', server: 'Server', network: 'Network' };
 
@@ -53,6 +53,12 @@ export function buildReportView(
         row.uploadP10BitsPerSecond,
       ].map(rateText),
       latency: msText(row.idleLatencyMedianMs),
+      lossy:
+        row.withLossFigure === 0
+          ? shareText(null)
+          : `${row.lossy.toLocaleString('en')} of ${row.withLossFigure.toLocaleString('en')}`,
+      outages: row.outages ? row.outages.toLocaleString('en') : shareText(null),
+      downTime: row.outages ? lengthText(row.outageSeconds) : '',
       underPlan:
         row.underPlanShare === null
           ? shareText(null)

@@ -6,6 +6,7 @@ import { shareOfPlan, type StoredResult } from '../../results/result.ts';
 import type { TimeZone } from '../../runtime/time-zone.ts';
 import { buildChart, type Point } from './chart.ts';
 import { findingsFor } from './findings.ts';
+import { buildLossView } from './loss.ts';
 import { searchLink, subscriberLink } from './search.ts';
 import { deviceText, DIRECTION_NAMES, msText, planText, rateText, shareText, sourceText } from './words.ts';
 
@@ -87,12 +88,13 @@ function directionOf(result: StoredResult, direction: Direction): object {
 }
 
 export function buildResultView(result: StoredResult, zone: TimeZone): { title: string } & Record<string, unknown> {
-  const { reference, subscriber, address, plan, expiresAt, idleLatencyMs, jitterMs } = result;
+  const { reference, subscriber, address, plan, expiresAt, receivedAt, idleLatencyMs, jitterMs } = result;
   return {
     title: `Result of ${zone.show(Date.parse(result.storedAt)).slice(0, 16)}`,
     zone: zone.name,
     findings: findingsFor(result),
     directions: DIRECTIONS.map((direction) => directionOf(result, direction)),
+    loss: buildLossView(result),
     hasPlanLine: plan !== undefined && DIRECTIONS.some((direction) => result.details?.[direction]?.timeline?.length),
     facts: present([
       { name: 'Idle latency', text: idleLatencyMs !== null && msText(idleLatencyMs) },
@@ -103,6 +105,7 @@ export function buildResultView(result: StoredResult, zone: TimeZone): { title: 
       { name: 'Address', text: address, href: address && searchLink({ address }) },
       { name: 'Server', text: result.server, href: searchLink({ server: result.server }) },
       { name: 'Client', text: sourceText(result) },
+      { name: 'Sent late, on', text: receivedAt && zone.show(Date.parse(receivedAt)).slice(0, 16) },
       { name: 'Device', text: deviceText(result) },
       { name: 'Note', text: result.extra !== reference && result.extra },
       { name: 'Id', text: result.id },

@@ -1,12 +1,15 @@
 /** The search page, and the list of results that a subscriber's page has too. */
 import { parseNetwork, isShared } from '../../results/addresses.ts';
 import type { CONCERNS, Filter } from '../../results/filter.ts';
+import type { StoredOutage } from '../../results/outage.ts';
 import type { StoredResult } from '../../results/result.ts';
+import { timeOf } from '../../results/store.ts';
 import type { TimeZone } from '../../runtime/time-zone.ts';
+import { PAGE_SIZE } from '../limits.ts';
 import { cursorOf, type Query } from '../query.ts';
-import type { Found } from '../records.ts';
+import type { Found, FoundOutages } from '../records.ts';
 import { flagsFor } from './findings.ts';
-import { msText, rateText } from './words.ts';
+import { lengthText, lossText, msText, rateText } from './words.ts';
 
 const CONCERN_NAMES: Record<(typeof CONCERNS)[number], string> = {
   failed: 'Failed',
@@ -14,7 +17,8 @@ const CONCERN_NAMES: Record<(typeof CONCERNS)[number], string> = {
   'under-plan': 'Under 80% of plan',
   unconfirmed: 'Not confirmed',
   loss: 'With packet loss',
-  outages: 'Outages between tests',
+  tests: 'Tests only',
+  outages: 'Outages only',
 };
 
 export const searchLink = (query: Record<string, string>): string => `/?${new URLSearchParams(query).toString()}`;
@@ -53,24 +57,50 @@ export function filtersOf(query: Query, filter: Filter, servers: string[], zone:
   };
 }
 
-export const rowsOf = (results: StoredResult[], zone: TimeZone): object[] =>
-  results.map((result) => ({
-    href: `/results/${result.id}`,
-    time: zone.show(Date.parse(result.storedAt)).slice(0, 16),
-    download: rateText(result.downloadBitsPerSecond),
-    upload: rateText(result.uploadBitsPerSecond),
-    latency: msText(result.idleLatencyMs),
-    flags: flagsFor(result),
-    reference: result.reference,
-    subscriber:
-      result.subscriber === undefined ? null : { text: result.subscriber, href: subscriberLink(result.subscriber) },
-    address: result.address,
-    server: result.server,
-  }));
+const cellsOfResult = (result: StoredResult, time: string): object => ({
+  href: `/results/${result.id}`,
+  time: time.slice(0, 16),
+  download: rateText(result.downloadBitsPerSecond),
+  upload: rateText(result.uploadBitsPerSecond),
+  latency: msText(result.idleLatencyMs),
+  loss: result.loss?.idle ? `${lossText(result.loss.idle.down)} / ${lossText(result.loss.idle.up)}` : lossText(null),
+  flags: flagsFor(result),
+});
 
-function notesOn(query: Query, { results, isPartial }: Found): string[] {
+const cellsOfOutage = ({ id, seconds }: StoredOutage, time: string): object => ({
+  href: `/outages/${id}`,
+  time,
+  outage: `No answer for ${lengthText(seconds)}`,
+  flags: [{ tone: 'poor', name: 'Line down' }],
+});
+
+/** Results and outages in one order of time. Each must have been read for a whole page at least. */
+export function buildListView(query: Query, found: Found, foundOutages: FoundOutages, zone: TimeZone): object {
+  const all = [...found.results, ...foundOutages.outages].sort(
+    (a, b) => timeOf(b) - timeOf(a) || (a.id < b.id ? 1 : -1),
+  );
+  const listed = all.slice(0, PAGE_SIZE.page);
+  const hasMore = listed.length < all.length || (found.next ?? foundOutages.next) !== undefined;
+  return {
+    rows: listed.map((each) => ({
+      ...('startedAt' in each
+        ? cellsOfOutage(each, zone.show(timeOf(each)))
+        : cellsOfResult(each, zone.show(timeOf(each)))),
+      reference: each.reference,
+      subscriber:
+        each.subscriber === undefined ? null : { text: each.subscriber, href: subscriberLink(each.subscriber) },
+      address: each.address,
+      server: each.server,
+    })),
+    older: hasMore && query.link('/', { cursor: cursorOf(listed.at(-1)!) }),
+    csv: found.results.length > 0 && csvLinks(query, '/results.csv'),
+    outagesCsv: foundOutages.outages.length > 0 && csvLinks(query, '/outages.csv'),
+  };
+}
+
+function notesOn(query: Query, { results, isPartial }: Found, { outages }: FoundOutages): string[] {
   const asked = parseNetwork(query.given.address ?? query.given.q ?? '');
-  const isWider = asked && !isShared(asked) && results.some(({ address }) => address?.includes('/'));
+  const isWider = asked && !isShared(asked) && [...results, ...outages].some(({ address }) => address?.includes('/'));
   return [
     ...(isPartial
       ? ['Older results are still being indexed, so some may be missing here. Try again in a few minutes.']
@@ -84,6 +114,7 @@ function notesOn(query: Query, { results, isPartial }: Found): string[] {
 export function buildSearchView(
   query: Query,
   found: Found,
+  foundOutages: FoundOutages,
   servers: string[],
   zone: TimeZone,
 ): { title: string } & Record<string, unknown> {
@@ -92,10 +123,8 @@ export function buildSearchView(
     q: query.given.q,
     zone: zone.name,
     filters: filtersOf(query, query.filter, servers, zone, '/'),
-    notes: notesOn(query, found),
-    rows: rowsOf(found.results, zone),
+    notes: notesOn(query, found, foundOutages),
+    ...buildListView(query, found, foundOutages, zone),
     isFiltered: Object.keys(query.given).length > 0,
-    older: found.next && query.link('/', { cursor: cursorOf(found.next) }),
-    csv: csvLinks(query, '/results.csv'),
   };
 }

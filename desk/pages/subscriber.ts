@@ -1,21 +1,28 @@
 /** A subscriber's results over time, against their plan. */
 import { median, steps } from '../../client/measure/statistics.ts';
 import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
+import type { StoredOutage } from '../../results/outage.ts';
 import { isUnderPlan, shareOfPlan, type StoredResult } from '../../results/result.ts';
+import { timeOf } from '../../results/store.ts';
+import { lossLevelOf } from '../../wire/loss.ts';
 import { DAY_MS, HOUR_MS, type TimeZone } from '../../runtime/time-zone.ts';
-import { PAGE_SIZE } from '../limits.ts';
-import { cursorOf, type Query } from '../query.ts';
-import type { Found } from '../records.ts';
+import type { Query } from '../query.ts';
+import type { Found, FoundOutages } from '../records.ts';
 import { buildChart, type ChartInput, type Point } from './chart.ts';
-import { flagsFor } from './findings.ts';
-import { csvLinks, rowsOf } from './search.ts';
-import { counted, DIRECTION_NAMES, planText, rateText } from './words.ts';
-
-const timeOf = ({ storedAt }: StoredResult): number => Date.parse(storedAt);
+import { flagsFor, rateWarningsOf } from './findings.ts';
+import { buildListView } from './search.ts';
+import { counted, DIRECTION_NAMES, lengthText, planText, rateText } from './words.ts';
 
 /** `results` are the oldest first. */
-function chartOf(results: StoredResult[], direction: Direction, zone: TimeZone): object {
-  const [firstMs, lastMs] = [timeOf(results[0]!), timeOf(results.at(-1)!)];
+function chartOf(results: StoredResult[], outages: StoredOutage[], direction: Direction, zone: TimeZone): object {
+  const bands = outages.map((outage) => ({
+    kind: 'outage',
+    from: timeOf(outage),
+    to: timeOf(outage) + 1000 * outage.seconds,
+    text: '',
+  }));
+  const times = [...results.map(timeOf), ...bands.flatMap(({ from, to }) => [from, to])];
+  const [firstMs, lastMs] = [Math.min(...times), Math.max(...times)];
   const marginMs = Math.max(HOUR_MS / 6, (lastMs - firstMs) / 40);
   const xRange: [number, number] = [firstMs - marginMs, lastMs + marginMs];
   const plans = results.flatMap((result): Point[] => {
@@ -45,18 +52,19 @@ function chartOf(results: StoredResult[], direction: Direction, zone: TimeZone):
     xRange,
     xTicks: steps(...xRange, 2).map((at) => ({ at, text: zone.show(at).slice(0, end) })),
     lines: [{ kind: 'plan', points: planLine }],
+    bands,
     dots,
   });
 }
 
-function directionOf(results: StoredResult[], direction: Direction, zone: TimeZone): object {
+function directionOf(results: StoredResult[], outages: StoredOutage[], direction: Direction, zone: TimeZone): object {
   const rates = results.flatMap((result) => result[`${direction}BitsPerSecond`] ?? []);
   const withPlan = results.filter((result) => shareOfPlan(result, direction) !== undefined);
   const under = withPlan.filter((result) => isUnderPlan(result, direction));
   return {
     name: `${DIRECTION_NAMES[direction]}, median`,
     rate: rates.length > 0 ? rateText(median(rates)) : 'Not measured',
-    charts: [chartOf(results.toReversed(), direction, zone)],
+    charts: [chartOf(results.toReversed(), outages, direction, zone)],
     figures: [
       ...(rates.length > 0 ? [{ name: 'Slowest', text: rateText(Math.min(...rates)) }] : []),
       ...(withPlan.length > 0 ? [{ name: 'Under 80% of plan', text: `${under.length} of ${withPlan.length}` }] : []),
@@ -64,15 +72,29 @@ function directionOf(results: StoredResult[], direction: Direction, zone: TimeZo
   };
 }
 
+function factsOfOutages({ outages, next }: FoundOutages, zone: TimeZone): object[] {
+  if (outages.length === 0) return [];
+  const lengths = outages.map(({ seconds }) => seconds);
+  const since = next && `, since ${zone.show(timeOf(next)).slice(0, 16)}, and more before`;
+  return [
+    { name: 'Outages that a monitor saw', text: `${outages.length}${since ?? ''}` },
+    { name: 'Down in those', text: lengthText(lengths.reduce((sum, seconds) => sum + seconds)) },
+    { name: 'Longest of those', text: lengthText(Math.max(...lengths)) },
+  ];
+}
+
 export function buildSubscriberView(
   query: Query,
-  { results, next }: Found,
+  found: Found,
+  foundOutages: FoundOutages,
   zone: TimeZone,
 ): { title: string } & Record<string, unknown> {
-  const { subscriber = '' } = results[0] ?? {};
+  const [{ results, next }, { outages }] = [found, foundOutages];
+  const { subscriber = '' } = results[0] ?? outages[0] ?? {};
   const plan = results.find((result) => result.plan)?.plan;
   const countOf = (is: (result: StoredResult) => unknown): string => String(results.filter(is).length);
-  const listed = results.slice(0, PAGE_SIZE.page);
+  const levels = results.flatMap(({ loss }) => lossLevelOf(loss) ?? []);
+  const lossy = levels.filter((level) => level !== 'good');
   return {
     title: `Subscriber ${subscriber}`,
     zone: zone.name,
@@ -80,14 +102,22 @@ export function buildSubscriberView(
     facts: [
       { name: 'Latest plan', text: plan ? planText(plan) : 'None given' },
       { name: 'Failed', text: countOf(({ failure }) => failure) },
-      { name: 'With an outage', text: countOf(({ warnings }) => warnings.includes('stalled')) },
-      { name: 'With any warning', text: countOf(({ warnings }) => warnings.length) },
+      { name: 'With an outage in the test', text: countOf(({ warnings }) => warnings.includes('stalled')) },
+      { name: 'With any warning', text: countOf((result) => rateWarningsOf(result).length) },
+      {
+        name: 'With packet loss',
+        text: levels.length > 0 ? `${lossy.length} of ${levels.length} measured` : 'Not measured',
+      },
       { name: 'Not confirmed', text: countOf(({ confirmed }) => confirmed === false) },
+      ...factsOfOutages(foundOutages, zone),
     ],
-    directions: DIRECTIONS.map((direction) => directionOf(results, direction, zone)),
-    rows: rowsOf(listed, zone),
-    older: listed.length < results.length && query.link('/', { cursor: cursorOf(listed.at(-1)!) }),
-    csv: csvLinks(query, '/results.csv'),
-    erasing: { what: "all of this subscriber's results", field: 'subscriber', value: subscriber },
+    directions: DIRECTIONS.map((direction) => directionOf(results, outages, direction, zone)),
+    hasOutages: outages.length > 0,
+    ...buildListView(query, found, foundOutages, zone),
+    erasing: {
+      what: `all of this subscriber's results${outages.length > 0 ? ' and outages' : ''}`,
+      field: 'subscriber',
+      value: subscriber,
+    },
   };
 }

@@ -3,6 +3,7 @@ import type { Direction } from '../../client/measure/transport.ts';
 import { Wording } from '../../client/page/wording.ts';
 import type { StoredResult } from '../../results/result.ts';
 import type { Plan } from '../../wire/labels.ts';
+import { lossPercent, type LossDirection } from '../../wire/loss.ts';
 import type { Source } from '../../wire/results.ts';
 
 export const wording = new Wording('en');
@@ -11,6 +12,8 @@ const UNKNOWN = '–';
 type Figure = number | null | undefined;
 
 export const DIRECTION_NAMES: Record<Direction, string> = { download: 'Download', upload: 'Upload' };
+
+export const WAYS: Record<LossDirection, string> = { down: 'towards the customer', up: 'from the customer' };
 
 const SOURCE_NAMES: Record<Source, string> = {
   page: 'Test page',
@@ -26,6 +29,18 @@ export const rateText = (rate: Figure): string =>
   typeof rate === 'number' ? wording.rate(rate).join('\u00a0') : UNKNOWN;
 export const msText = (ms: Figure): string => (typeof ms === 'number' ? `${wording.number(ms)}\u00a0ms` : UNKNOWN);
 export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(1)}\u00a0s`;
+export const lossText = (fraction: Figure): string =>
+  typeof fraction === 'number' ? `${lossPercent(fraction)}%` : UNKNOWN;
+
+export function lengthText(seconds: Figure): string {
+  if (typeof seconds !== 'number') return UNKNOWN;
+  if (seconds < 59.95) return secondsText(1000 * seconds);
+  const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
+  return whole < 3600
+    ? `${Math.floor(whole / 60)}\u00a0min\u00a0${whole % 60}\u00a0s`
+    : `${Math.floor(minutes / 60)}\u00a0h\u00a0${minutes % 60}\u00a0min`;
+}
+
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 

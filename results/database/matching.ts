@@ -16,7 +16,7 @@ export const asResults = (table: Table): typeof RESULTS => table as typeof RESUL
 
 /** Loss that could not be measured casts no doubt on a rate. The first half is what has an index. */
 export const HAS_WARNINGS = `${INDEXED.warnings} and warnings <> 'no-udp'`;
-const CONCERNS = { ...INDEXED, warnings: HAS_WARNINGS };
+const CONCERNS = { ...INDEXED, warnings: HAS_WARNINGS, tests: undefined, outages: undefined };
 
 type Condition = RawBuilder<SqlBool>;
 export type Matching = (db: Kysely<Tables>) => SelectQueryBuilder<Tables, typeof RESULTS, object>;
@@ -48,7 +48,7 @@ async function countFew(db: Kysely<Tables>, table: Table, condition: Condition, 
 }
 
 /** An outage is never imported or confirmed, and is of no concern but its own. */
-function rulesOut(table: Table, filter: Filter): boolean {
+export function rulesOut(table: Table, filter: Filter): boolean {
   const { concern, importedId, withoutUnconfirmed } = filter;
   if (filter.and && rulesOut(table, filter.and)) return true;
   if (table === RESULTS) return concern === 'outages';
@@ -59,13 +59,14 @@ function rulesOut(table: Table, filter: Filter): boolean {
 function conditionsOf(filter: Filter): Record<'indexed' | 'networks' | 'others', Condition[]> {
   const { reference, subscriber, concern, sinceMs, untilMs, keptDays } = filter;
   const network = filter.network && overlaps(keysWithin(filter.network));
+  const ofConcern = concern && CONCERNS[concern];
   const indexed = [
     equals('id', filter.id),
     equals('imported_id', filter.importedId),
     equals('reference_key', reference === undefined ? undefined : keyOfLabel(reference)),
     equals('subscriber_key', subscriber === undefined ? undefined : keyOfLabel(subscriber)),
     network,
-    concern && concern !== 'outages' && sql.raw<SqlBool>(CONCERNS[concern]),
+    ofConcern === undefined ? undefined : sql.raw<SqlBool>(ofConcern),
     equals('server', filter.server),
   ].filter(isSet);
   const others = [

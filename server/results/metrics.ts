@@ -19,10 +19,10 @@ export function registerResultMetrics(registry: Registry, { maxCount }: ArchiveO
   return {
     up: gauge('speedfleet_results_database_up', '1 if the results database takes results.'),
     stored: gauge('speedfleet_results_stored', "Results in the database, other servers' too, as last counted."),
-    saves: counter('speedfleet_results_saves_total', 'Requests to store a result', OUTCOMES),
+    saves: counter('speedfleet_results_saves_total', 'Requests to store a result or an outage', OUTCOMES),
     backlog: gauge(
       'speedfleet_results_webhook_backlog',
-      "Results that the webhook has yet to take, other replicas' too.",
+      "Results and outages that the webhook has yet to take, other replicas' too.",
     ),
     webhooks: counter(
       'speedfleet_results_webhooks_total',

@@ -156,6 +156,10 @@ test('the desk', (t) =>
           idleLatencyMedianMs: 12.4,
           withPlan: 4,
           underPlanShare: 0.5,
+          withLossFigure: 0,
+          lossy: 0,
+          outages: null,
+          outageSeconds: null,
         },
       ]);
       assert.partialDeepStrictEqual(await report('concern=failed'), [{ uploadMedianBitsPerSecond: null }]);

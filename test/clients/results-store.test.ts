@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test, type TestContext } from 'node:test';
+import { shareOutage } from '../../client/node/share.ts';
 import { BATCH_ROWS } from '../../results/limits.ts';
 import { extendRetention } from '../../results/upkeep.ts';
 import { onBothDatabases, resultAt, withStore, type NewDatabase } from '../support/databases.ts';
@@ -36,13 +37,19 @@ async function testStore(t: TestContext, newDatabase: NewDatabase): Promise<void
     assert.equal((await exported(flags[1]!, '--reference', reference)).length, 3);
   });
 
-  for (const format of [1, 2]) {
+  for (const format of [1, 2, 2.1]) {
     await t.test(`the frozen sample of format ${format} opens whole, and takes more`, async (t) => {
       const database = await newDatabase(t);
       await loadSample(database, format);
       assert.deepEqual(await exported(database), JSON.parse(readFileSync(`${FIXTURES}/format-${format}.json`, 'utf8')));
+      if (format > 2)
+        assert.deepEqual(
+          await exported(database, '--outages'),
+          JSON.parse(readFileSync(`${FIXTURES}/format-${format}-outages.json`, 'utf8')),
+        );
       const { url } = await startStoring(t, { results_database: database, results_server_name: 'other' });
-      await store(url);
+      await store(url, { loss: { method: 'tcp', idle: { sent: 10, lostDown: 1 } } });
+      await shareOutage({ seconds: 3 }, { url });
       assert.equal((await fetch(`${url}/results/0123456789abcdef01234567`)).status, 200);
       assert.equal((await exported(database, '--reference=ticket-7', '--address=2001:DB8:1::5')).length, 1);
     });

@@ -4,6 +4,7 @@ import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { test, type TestContext } from 'node:test';
 import { Webhook as Verifier } from 'standardwebhooks';
+import { shareOutage } from '../../client/node/share.ts';
 import type { StoredResult } from '../../results/result.ts';
 import { insertResults } from '../../results/store.ts';
 import type { ArchiveEvent } from '../../server/results/archive-setup.ts';
@@ -59,6 +60,24 @@ test('the webhook', (t) =>
         type: 'result.stored',
         data: { ...stored[6], reference, subscriber: 'C-4711', confirmed: false },
       });
+    });
+
+    await t.test('an outage is posted as one, once, and a result with its loss', async (t) => {
+      const receiver = await startReceiver(t, newSecret());
+      const { url, database } = await startStoring(t, { ...receiver.settings, results_database: await newDatabase(t) });
+      const options = { url, key: 'a-key-that-is-long-enough', subscriber: 'C-4711' };
+      const [{ id }] = (await Promise.all([1, 2].map(() => shareOutage({ seconds: 3 }, options)))) as [{ id: string }];
+      await store(url, { loss: { method: 'tcp', idle: { sent: 200, lostDown: 10 } } });
+      for (const queue of ['speedfleet_webhooks', 'speedfleet_outage_webhooks'])
+        await waitFor('the queue to empty', async () => (await countRows(database, queue)) === 0);
+      assert.equal(receiver.heard.length, 2);
+      assert.partialDeepStrictEqual(
+        receiver.heard.toSorted((a, b) => a.type.localeCompare(b.type)),
+        [
+          { type: 'outage.stored', data: { id, seconds: 3, subscriber: 'C-4711', address: '127.0.0.0/24' } },
+          { type: 'result.stored', data: { loss: { idle: { down: 0.05 } } } },
+        ],
+      );
     });
 
     await t.test('a receiver that hangs delays nothing, and gets every result after a kill', async (t) => {

@@ -7,6 +7,7 @@ import { json } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { MAX_ARRIVING_BYTES, MAX_SUBMISSION_BYTES, MAX_WAITING, RATES } from '../../../server/results/limits.ts';
 import { keptOf } from '../../../results/addresses.ts';
+import { reportedLoss } from '../../../results/loss.ts';
 import { readSubmission } from '../../../server/results/submission.ts';
 import { accentsOf, contrastOf, THEMES } from '../../../server/web/colors.ts';
 import { startGuardedServer } from '../../support/access-tokens.ts';
@@ -161,6 +162,9 @@ test('each field is bounded, and the refusal names it', async (t) => {
     [{ latency: { idleMs: -1 } }, /latency.idleMs/],
     [{ upload: undefined }, /upload/],
     [{ warnings: Array(17).fill('paused') }, /warnings/],
+    [{ loss: { method: 'udp', idle: { sent: 10, lostUp: 6, lostDown: 5 } } }, /loss.idle: more were lost than sent/],
+    [{ loss: { method: 'udp', upload: { sent: 1.5 } } }, /loss.upload.sent/],
+    [{ loss: { method: 'tcp', idle: { sent: 10, lostUp: 0 } } }, /loss: TCP gives no count of lostUp/],
     [{ error: {} }, /error: it needs a reason/],
     [
       {
@@ -176,6 +180,31 @@ test('each field is bounded, and the refusal names it', async (t) => {
     assert.match(await response.text(), cause);
   }
   assert.equal(await server.metric('speedfleet_results_saves_total', { outcome: 'invalid' }), cases.length);
+});
+
+test("loss is worked out from its counts, also of a failed test, and another program's is left out", async (t) => {
+  const { url, database } = await startStoring(t);
+  const lossAt = async (change: object) =>
+    ((await (await fetch(`${(await store(url, change)).url}.json`)).json()) as { loss?: object }).loss;
+  const counts = { sent: 200, lostUp: 20, lostDown: 9 };
+  for (const ending of [{}, { upload: undefined, error: { code: 'silent' } }])
+    assert.deepEqual(
+      await lossAt({ ...ending, loss: { method: 'udp', idle: { ...counts, up: 0, down: 7, note: 'x' } } }),
+      {
+        method: 'udp',
+        idle: { ...counts, up: 0.1, down: 0.05 },
+      },
+    );
+  for (const loss of [0.01, null, { method: 'icmp', idle: 3 }]) assert.equal(await lossAt({ loss }), undefined);
+  assert.match(await results(database, 'list'), /LOSS DOWN +LOSS UP[^]* 5% +10% +failed/);
+  assert.match(
+    await results(database, 'export'),
+    /,expiresAt,receivedAt,lossMethod,idlePacketsSent,idleLossUp,idleLossDown,.*\n.*,udp,200,0.1,0.05,,,,,,\n/,
+  );
+
+  const { loss, share } = JSON.parse((await runCli(['test', url, '--share', '--duration=0.1', '--json'])).stdout);
+  assert.ok(loss.idle.sent > 0);
+  assert.deepEqual(((await (await fetch(`${share.url}.json`)).json()) as { loss: object }).loss, loss);
 });
 
 test('a body arrives whole when chunked, pipelined or over HTTP/2, and is refused past its limit', async (t) => {
@@ -351,6 +380,17 @@ test('any submission gives a complaint, or figures within their bounds', () => {
         assert.match(content.reference ?? '', /^\P{Cc}{0,100}$/u);
       },
     ),
+  );
+});
+
+test('any counts of loss are refused, or give fractions from 0 to 1', () => {
+  const count = fc.oneof(fc.nat(20), fc.integer(), fc.double(), fc.constant(undefined));
+  const phase = fc.record({ sent: count, lostUp: count, lostDown: count, up: fc.double(), down: fc.double() });
+  fc.assert(
+    fc.property(fc.constantFrom('udp', 'tcp'), phase, (method, idle) => {
+      const { up = 0, down = 0 } = reportedLoss.safeParse({ method, idle }).data?.idle ?? {};
+      assert.ok(up >= 0 && up <= 1 && down >= 0 && down <= 1);
+    }),
   );
 });
 
