@@ -25,6 +25,7 @@ test('it measures a URL, and by MMG only latency if that is the order', async (t
   const server = await startTestServer(t);
   const latency = await reportOn(t, { target: `${server.host}:${server.port}` });
   assert.ok(latency.idle!.latencyMs > 0 && !latency.download);
+  assert.partialDeepStrictEqual(latency, { loss: { lostUp: 0, lostDown: 0 }, pathMtu: 9216 });
   assert.ok((await server.metric('speedfleet_transferred_bytes_total')) < 4096);
   const whole = await reportOn(t, { target: `http://${server.host}:${server.ports.http}`, throughput: THROUGHPUT });
   assert.ok(whole.download!.bitsPerSecond > 0 && whole.upload!.bitsPerSecond > 0 && whole.bytes > 0);

@@ -15,7 +15,7 @@ test('it prints a summary, or JSON and nothing else', async (t) => {
   const args = ['test', `${host}:${port}`, '--duration', '0.3', '--streams', '2'];
   assert.match(
     (await runCli(args)).stdout,
-    /^Server .*\nLatency .* ms .*\nDownload .*bit\/s .*\nUpload .*bit\/s .*\n$/,
+    /^Server .*\nLatency .* ms .*\nDownload .*bit\/s .*\nUpload .*bit\/s .*\nLoss +idle .*\n( +(down|up)loading .*\n){0,2}$/,
   );
 
   const { code, stdout, stderr } = await runCli([...args, '--json']);
@@ -46,9 +46,9 @@ test('a saved trace gives the figures that were printed', async (t) => {
   const file = join(tempDir(t), 'trace.json');
   for (const server of [`${host}:${port}`, `http://${host}:${ports.http}`]) {
     const printed = JSON.parse((await runCli(['test', server, '--duration', '0.3', '--json', '--trace', file])).stdout);
-    const { download, upload, latency, streams, warnings } = printed;
+    const { download, upload, latency, loss, streams, warnings } = printed;
     const text = readFileSync(file, 'utf8');
-    assert.deepEqual(estimate(JSON.parse(text)), { download, upload, latency, streams, warnings });
+    assert.deepEqual(estimate(JSON.parse(text)), { download, upload, latency, loss, streams, warnings });
     assert.ok(!text.includes(host));
   }
 });
@@ -70,7 +70,7 @@ test('a line that dies in the upload fails the test, and the download is printed
   };
   const [text, json] = await Promise.all([run(), run('--json', '--trace', file)]);
   assert.deepEqual([text.code, json.code], [1, 1]);
-  assert.match(text.stdout, /^Latency .*\nDownload .*bit\/s .*\nUpload +failed\n$/);
+  assert.match(text.stdout, /^Latency .*\nDownload .*bit\/s .*\nUpload +failed\nLoss +idle .*\n( +downloading .*\n)?$/);
   const { error, ...partial } = JSON.parse(json.stdout);
   assert.ok(partial.download.bitsPerSecond > 0 && !('upload' in partial));
   assert.equal(json.stderr, `speedfleet: ${error.message}\n`);
