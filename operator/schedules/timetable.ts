@@ -1,12 +1,10 @@
 /** When a schedule's runs are due. Pure: the time is passed in. */
 import { createHash } from 'node:crypto';
-import { Cron } from 'croner';
+import { defaultJitterMs, readCron } from '../../runtime/cron.ts';
 import { causeOf, orNothing } from '../../runtime/errors.ts';
 import type { Verdict } from '../kube/conditions.ts';
 import { durationMs } from '../kube/fields.ts';
 import type { ScheduleSpec } from './schema.ts';
-
-const JITTER = { shareOfPeriod: 0.1, mostMs: 300_000, samples: 8 };
 
 export interface Timetable {
   /** The first time of the cron line after this one. */
@@ -24,16 +22,6 @@ export interface Decision {
   handledUntilMs: number;
 }
 
-/** From a fixed date, so that it is the same at every pass. */
-function shortestPeriodMs(after: Timetable['after']): number {
-  let [periodMs, atMs] = [Infinity, after(Date.UTC(2024, 0))];
-  for (let count = 0; count < JITTER.samples && atMs < Infinity; count++) {
-    const nextMs = after(atMs);
-    [periodMs, atMs] = [Math.min(periodMs, nextMs - atMs), nextMs];
-  }
-  return periodMs;
-}
-
 /** `seed` tells this schedule from others. Gives a verdict if the cron line or the zone cannot be read. */
 export function readTimetable(spec: Omit<ScheduleSpec, 'template'>, seed: string): Timetable | Verdict {
   const { schedule, timeZone, jitter, startingDeadline } = spec;
@@ -44,13 +32,8 @@ export function readTimetable(spec: Omit<ScheduleSpec, 'template'>, seed: string
     };
   }
   try {
-    const cron = new Cron(schedule, { timezone: timeZone, mode: '5-part' });
-    const after = (ms: number): number => cron.nextRun(new Date(ms))?.getTime() ?? Infinity;
-    if (after(Date.UTC(2024, 0)) === Infinity) throw new Error('no date matches it');
-    const jitterMs =
-      jitter === undefined
-        ? Math.min(JITTER.mostMs, JITTER.shareOfPeriod * shortestPeriodMs(after))
-        : durationMs(jitter);
+    const after = readCron(schedule, timeZone);
+    const jitterMs = jitter === undefined ? defaultJitterMs(after) : durationMs(jitter);
     const share = createHash('sha256').update(seed).digest().readUInt32BE() / 2 ** 32;
     return { after, delayMs: Math.floor((share * jitterMs) / 1000) * 1000, deadlineMs: durationMs(startingDeadline) };
   } catch (error) {
