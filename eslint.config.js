@@ -3,10 +3,10 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 /** The source's layers, top first. An import may only point down. */
-const layers = ['cli', 'operator', 'server', 'directory', 'desk', 'results', 'client', 'wire', 'runtime'];
+const layers = ['cli', 'operator', 'server', 'directory', 'desk', 'monitor', 'results', 'client', 'wire', 'runtime'];
 
 /** None of these imports another. */
-const processes = ['server', 'directory', 'desk'];
+const processes = ['server', 'directory', 'desk', 'monitor'];
 
 /** The same among the folders of the HTTP port. */
 const httpLayers = ['routes', 'ndt7', 'websocket', 'http'];

@@ -3,6 +3,7 @@ import { readVersion } from '../runtime/version.ts';
 import { defineDesk } from './desk.ts';
 import { defineDirectory } from './directory.ts';
 import { createProgram, runProgram } from './exit.ts';
+import { defineMonitor } from './monitor.ts';
 import { defineOperator } from './operator.ts';
 import { definePair } from './pair.ts';
 import { defineResults } from './results.ts';
@@ -15,6 +16,7 @@ const program = createProgram('speedfleet').description('Self-hosted network spe
 for (const define of [
   defineServe,
   defineTest,
+  defineMonitor,
   defineServers,
   defineResults,
   defineOperator,

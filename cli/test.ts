@@ -1,52 +1,32 @@
 import { Option, type Command } from 'commander';
-import { describeMiss, findMisses, optionsFor, type Miss } from '../client/expectations.ts';
+import { describeMiss, findMisses, type Miss } from '../client/expectations.ts';
 import { failedFor, type SpeedTestError } from '../client/measure/errors.ts';
 import type { PartialMeasurement } from '../client/measure/estimate.ts';
 import type { Warning } from '../client/measure/warnings.ts';
 import type { Result } from '../client/node/measure.ts';
 import type { NearestOptions } from '../client/node/nearest.ts';
-import { DEFAULTS, parseEndpoint, RANGES } from '../client/node/options.ts';
+import { parseEndpoint } from '../client/node/options.ts';
 import type { Entry } from '../wire/directory.ts';
-import type { ByteOrder } from '../wire/mmg.ts';
-import { cleanLabel, MAX_LABEL_LENGTH, oneLine, parsePlan, PLAN_FORM, type Labels } from '../wire/labels.ts';
 import { causeOf, Failure, UsageError } from '../runtime/errors.ts';
-import { BadValue, decimal, integer, oneOf, type Parser } from '../runtime/values.ts';
-import { hideLogins, parsedBy } from './arguments.ts';
-import { addExpectFlags, expectationsOf, ThresholdMissed, type ExpectFlags } from './expect-flags.ts';
-import { addNetworkFlags, networkOptionsOf, type NetworkFlags } from './network-flags.ts';
+import { hideLogins } from './arguments.ts';
+import { expectationsOf, ThresholdMissed } from './expect-flags.ts';
+import { networkOptionsOf } from './network-flags.ts';
 import { formatPartial, formatResult, withProgress } from './report.ts';
+import { addTestFlags, findUrlFlag, testOptionsOf, type TestFlags } from './test-flags.ts';
 import { TraceFile } from './trace-file.ts';
 
-interface Flags extends NetworkFlags, ExpectFlags, Labels {
+interface Flags extends TestFlags {
   directory?: string;
   country?: string;
   json?: true;
   trace?: string;
-  share?: true;
-  duration?: number;
-  streams?: number;
-  lossProbes?: number;
-  stampPort?: number;
-  pathMtu?: true;
-  token?: string;
-  byteOrder?: ByteOrder;
 }
 
 type Watchers = Pick<NearestOptions, 'onProgress' | 'onTrace' | 'onServer'>;
 
 async function run(server: string | undefined, flags: Flags, watchers: Watchers): Promise<Result> {
-  const { directory, country, duration, streams, lossProbes, stampPort, pathMtu, token, byteOrder } = flags;
-  const needed = optionsFor(expectationsOf(flags));
-  const options = {
-    ...networkOptionsOf(flags),
-    durationSeconds: duration,
-    streams,
-    lossProbes: lossProbes ?? needed.lossProbes,
-    stampPort,
-    pathMtu: pathMtu ?? needed.pathMtu,
-    token,
-    ...watchers,
-  };
+  const { directory, country, byteOrder } = flags;
+  const options = { ...testOptionsOf(flags), ...watchers };
   if (directory !== undefined) {
     if (server !== undefined) throw new UsageError('give a server or --directory, not both');
     const { measureNearest } = await import('../client/node/nearest.ts');
@@ -60,9 +40,9 @@ async function run(server: string | undefined, flags: Flags, watchers: Watchers)
     if (byteOrder !== undefined) throw new UsageError('--byte-order is for MMG, and a URL does not use it');
     return measure({ ...options, url: server });
   }
-  const misplaced = (['proxy', 'ca', 'token'] as const).find((flag) => flags[flag]);
+  const misplaced = findUrlFlag(flags);
   if (misplaced) throw new UsageError(`--${misplaced} needs a URL or --directory: HOST[:PORT] is tested over MMG`);
-  return measure({ ...options, ...parseEndpoint(server), byteOrder });
+  return measure({ ...options, ...parseEndpoint(server) });
 }
 
 function print(flags: Flags, json: { warnings: Warning[] } & Record<string, unknown>, text: string): void {
@@ -145,19 +125,6 @@ async function runAndReport(server: string | undefined, flags: Flags): Promise<v
     );
 }
 
-const label: Parser<string> = (text) => {
-  if (text === '' || cleanLabel(text) !== oneLine(text)) throw new BadValue(`up to ${MAX_LABEL_LENGTH} characters`);
-  return text;
-};
-
-const plan: Parser<string> = (text) => {
-  if (!parsePlan(text)) throw new BadValue(PLAN_FORM);
-  return text;
-};
-
-const toStore = (flags: string, description: string, parse: Parser<string>): Option =>
-  new Option(flags, description).argParser(parsedBy(parse)).implies({ share: true });
-
 export function defineTest(program: Command): void {
   const command = program
     .command('test')
@@ -169,42 +136,6 @@ export function defineTest(program: Command): void {
     .option('--country <code>', 'with --directory: only servers in this country, such as DE')
     .option('--json', 'print the result as JSON')
     .option('--trace <file>', 'save what the test recorded, as JSON, also if it fails')
-    .option('--share', 'store the result on the server, and print its link')
-    .addOption(toStore('--reference <text>', "to store with it, such as a ticket's number", label))
-    .addOption(toStore('--subscriber <text>', 'whose line it is; stored, and not shown at the link', label))
-    .addOption(toStore('--plan <down/up>', 'the rates that were sold, in Mbit/s, to store with it', plan))
-    .option(
-      '--duration <seconds>',
-      'time for each direction; the default is 10, and more if the line needs it',
-      parsedBy(decimal(RANGES.durationSeconds)),
-    )
-    .option(
-      '--streams <count>',
-      'parallel connections; the default is as many as the path needs',
-      parsedBy(integer(RANGES.streams)),
-    )
-    .option(
-      '--loss-probes <count>',
-      'probes of the idle line, where the server offers STAMP; the default is 200, or what --max-loss-percent needs',
-      parsedBy(integer(RANGES.lossProbes)),
-    )
-    .option('--path-mtu', 'also find the largest packet that passes, where the server offers STAMP')
-    .option(
-      '--stamp-port <port>',
-      "the server's STAMP port, if not the one that it names",
-      parsedBy(integer(RANGES.stampPort)),
-    )
-    .option(
-      '--timeout <seconds>',
-      'how long the server may be silent',
-      parsedBy(decimal(RANGES.timeoutSeconds)),
-      DEFAULTS.timeoutSeconds,
-    )
-    .option(
-      '--byte-order <order>',
-      "an MMG server's byte order: big, the default, or little",
-      parsedBy(oneOf('big', 'little')),
-    )
-    .option('--token <token>', 'an access token, for a URL whose server asks for one');
-  addNetworkFlags(addExpectFlags(command)).action(runAndReport);
+    .option('--share', 'store the result on the server, and print its link');
+  addTestFlags(command).action(runAndReport);
 }

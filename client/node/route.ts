@@ -17,8 +17,10 @@ export type Use = 'requests' | 'websocket';
 export interface Route {
   /** The server's, which is not known behind a proxy. */
   address: string | undefined;
-  /** A pool of its own, which the caller must destroy. */
-  newAgent(use: Use): Agent;
+  /** The server's or the proxy's. */
+  firstHopAddress: string;
+  /** A pool of its own, which the caller must destroy. Only `signal` ends a tunnel that is still being opened. */
+  newAgent(use: Use, signal?: AbortSignal): Agent;
   request(url: URL, options: RequestOptions): ClientRequest;
 }
 
@@ -59,8 +61,8 @@ export async function findRoute(url: URL, label: string, options: NetworkOptions
   const isSecure = url.protocol === 'https:';
   const socket = { ...trust, lookup: resolvingTo(address), localAddress: source, noDelay: true };
 
-  const agentFor = (use: Use): Agent => {
-    const pool = { ...socket, keepAlive: use === 'requests' };
+  const agentFor = (use: Use, signal: AbortSignal | undefined): Agent => {
+    const pool = { ...socket, keepAlive: use === 'requests', ...(signal && { signal }) };
     if (!proxy) return new (isSecure ? https : http).Agent(pool);
     // Many proxies tunnel to port 443 only, so plain requests are handed to them to pass on.
     return agentThrough(proxy, isSecure || use === 'websocket', pool);
@@ -68,8 +70,8 @@ export async function findRoute(url: URL, label: string, options: NetworkOptions
   // In a proxy's tunnel, Node would check an address's certificate against `localhost`.
   const checkServerIdentity = (_: string, certificate: PeerCertificate): Error | undefined =>
     tls.checkServerIdentity(endpointOf(url.href).host, certificate);
-  const newAgent = (use: Use): Agent => {
-    const agent = agentFor(use);
+  const newAgent = (use: Use, signal?: AbortSignal): Agent => {
+    const agent = agentFor(use, signal);
     // A proxy's agent keeps its constructor's options for the proxy. And given with a request, a check of identity
     // makes Node close the connection afterwards, so that each ping would cost a handshake.
     Object.assign((agent as https.Agent).options, trust, { checkServerIdentity });
@@ -77,6 +79,7 @@ export async function findRoute(url: URL, label: string, options: NetworkOptions
   };
   return {
     address: proxy ? undefined : address,
+    firstHopAddress: address,
     newAgent,
     request: (target, requestOptions) => (isSecure ? https : http).request(target, requestOptions),
   };

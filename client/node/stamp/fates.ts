@@ -8,8 +8,11 @@ export type Fate = 'answered' | 'lost-up' | 'lost-down' | 'unknown';
 /** The replies to one probe: none, one, or with duplicates more. */
 export type Replies = Pick<Reply, 'replySequence' | 'series'>[];
 
+/** Of one probe. Further duplicates are ignored. */
+export const MAX_REPLIES = 4;
+
 /** Probes that were sent this near to a change of series may have arrived on its other side. */
-const REORDERING_PROBES = 8;
+export const REORDERING_PROBES = 8;
 
 /** Answered probes in a row that are of one series, with the unanswered ones between them. */
 interface Run {

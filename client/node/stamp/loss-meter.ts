@@ -4,15 +4,13 @@ import { PROBE_BYTES } from '../../../wire/stamp.ts';
 import { sleep } from '../../clock.ts';
 import type { LossTrace } from '../../measure/trace.ts';
 import type { LossMeter } from '../../measure/transport.ts';
-import { countFates, fatesOf, type Replies } from './fates.ts';
+import { countFates, fatesOf, MAX_REPLIES, type Replies } from './fates.ts';
 import { StampSender, type Reflector } from './sender.ts';
 
 /** Of an Ethernet frame. */
 const LINK_HEADER_BYTES = 14;
 /** Of a session. Both directions at their longest take 12,000. */
 const MAX_PROBES = 65_536;
-/** Of one probe. Further duplicates are ignored. */
-const MAX_REPLIES = 4;
 /** Probes that are sent at once to make up for a late timer. */
 const MAX_CATCH_UP = 4;
 /** On an idle line, the probes go this many times as often at most as a queue delays them. So they fill no slow line. */
