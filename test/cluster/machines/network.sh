@@ -57,28 +57,15 @@ limit_link() {
   done
 }
 
-# Usage: refuse_pods NODE [PORT]. Resets connections to PORT between that node's pods and others. Without a port it stops.
-refuse_pods() {
+# Usage: filter_pods NODE [RULE]. Applies an nftables rule between that node's pods and others. Without a rule it stops.
+filter_pods() {
   {
-    echo "add table ip refusal
-      delete table ip refusal"
+    echo "add table ip fault
+      delete table ip fault"
     if (($# > 1)); then
-      echo "add table ip refusal
-        add chain ip refusal forward { type filter hook forward priority -10; }
-        add rule ip refusal forward ip saddr $PODS ip daddr $PODS tcp dport $2 reject with tcp reset"
-    fi
-  } | ip netns exec "$NAME-$1" nft -f -
-}
-
-# Usage: drop_packets NODE [MATCH]. Silently drops what matches, between that node's pods and others. Without a match it stops.
-drop_packets() {
-  {
-    echo "add table ip dropping
-      delete table ip dropping"
-    if (($# > 1)); then
-      echo "add table ip dropping
-        add chain ip dropping forward { type filter hook forward priority -10; }
-        add rule ip dropping forward ip saddr $PODS ip daddr $PODS $2 drop"
+      echo "add table ip fault
+        add chain ip fault forward { type filter hook forward priority -10; }
+        add rule ip fault forward ip saddr $PODS ip daddr $PODS $2"
     fi
   } | ip netns exec "$NAME-$1" nft -f -
 }

@@ -31,17 +31,18 @@ export async function limitLink(t: TestContext, machine = 'client', megabits = L
   await onMachines('limit-link', machine, megabits, POD_PORTS.mmg, POD_PORTS.http);
 }
 
-/** Until the test ends, MMG connections between this node's pods and any others are reset. */
-export async function refusePods(t: TestContext, node: string): Promise<void> {
-  t.after(() => onMachines('refuse-pods', node));
-  await onMachines('refuse-pods', node, POD_PORTS.mmg);
+async function filterPods(t: TestContext, node: string, rule: string): Promise<void> {
+  t.after(() => onMachines('filter-pods', node));
+  await onMachines('filter-pods', node, rule);
 }
 
+/** Until the test ends, MMG connections between this node's pods and any others are reset. */
+export const refusePods = (t: TestContext, node: string): Promise<void> =>
+  filterPods(t, node, `tcp dport ${POD_PORTS.mmg} reject with tcp reset`);
+
 /** Until the test ends, packets between this node's pods and any others are dropped if they match, in nftables' words. */
-export async function dropPackets(t: TestContext, node: string, match: string): Promise<void> {
-  t.after(() => onMachines('drop-packets', node));
-  await onMachines('drop-packets', node, match);
-}
+export const dropPackets = (t: TestContext, node: string, match: string): Promise<void> =>
+  filterPods(t, node, `${match} drop`);
 
 /** Pulls a node's cable. When the test ends, it is put back and the node is waited for. */
 export async function unplug(t: TestContext, node: string): Promise<void> {
