@@ -5,11 +5,14 @@ import { DASHBOARDS, queriesOf, readDashboard } from './support/dashboards.ts';
 for (const name of DASHBOARDS) {
   const { dashboard, panels, variables } = readDashboard(name);
 
-  test(`the ${name} dashboard keeps its uid and takes a data source, namespace and its subject`, () => {
+  test(`the ${name} dashboard keeps its uid and takes a data source and its subject`, () => {
     assert.equal(dashboard.uid, `speedfleet-${name}`);
     assert.deepEqual(
       variables.map((variable) => variable.name),
-      ['datasource', 'namespace', name === 'runs' ? 'schedule' : 'server'],
+      [
+        'datasource',
+        ...(name === 'line' ? ['instance', 'target'] : ['namespace', name === 'runs' ? 'schedule' : 'server']),
+      ],
     );
   });
 

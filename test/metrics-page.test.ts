@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import type { Registry } from 'prom-client';
 import { createGuardMetrics } from '../desk/sign-in/metrics.ts';
 import { createMetrics } from '../directory/metrics.ts';
+import { createMetrics as createLineMetrics } from '../monitor/metrics.ts';
 import { createPassMetrics } from '../operator/metrics.ts';
 import { createRegistry } from '../runtime/metrics.ts';
 import { issueCertificate } from './support/certificate.ts';
@@ -38,6 +39,7 @@ test('docs/metrics.md lists every metric of every process, and no other', async 
     Operator: own(operator),
     Directory: own(createMetrics({} as never).registry),
     Desk: own(desk),
+    Monitor: own(createLineMetrics({} as never, {})),
   };
 
   const sections = readFileSync('docs/metrics.md', 'utf8').split(/^## /m).slice(1);

@@ -3,7 +3,12 @@ import * as dashboard from '@grafana/grafana-foundation-sdk/dashboard';
 import { DATASOURCE, type PanelBuilder } from './panels.ts';
 
 /** Links and bookmarks hold these, so they never change. */
-export const UIDS = { fleet: 'speedfleet-fleet', server: 'speedfleet-server', runs: 'speedfleet-runs' };
+export const UIDS = {
+  fleet: 'speedfleet-fleet',
+  server: 'speedfleet-server',
+  runs: 'speedfleet-runs',
+  line: 'speedfleet-line',
+};
 
 const GRID_COLUMNS = 24;
 
@@ -12,8 +17,8 @@ interface Frame {
   title: string;
   description: string;
   /** What the variables choose. */
-  subject: 'server' | 'servers' | 'schedule';
-  link: dashboard.DashboardLinkBuilder;
+  subject: 'server' | 'servers' | 'schedule' | 'lines';
+  link?: dashboard.DashboardLinkBuilder;
   /** The lines of each section, by its title. The panels of a line share its width. */
   sections: Record<string, PanelBuilder[][]>;
 }
@@ -37,23 +42,37 @@ function buildVariable(name: string, label: string, series: string, many: boolea
   return variable.multi(true).includeAll(true).allValue('.+').current({ text: 'All', value: '$__all' });
 }
 
-export function buildDashboard({ uid, title, description, subject, link, sections }: Frame): dashboard.Dashboard {
+function buildChoices(subject: Frame['subject']): dashboard.QueryVariableBuilder[] {
+  if (subject === 'lines') {
+    return [
+      buildVariable('instance', 'Monitor', 'speedfleet_line_outages_total', true),
+      buildVariable('target', 'Target', 'speedfleet_line_outages_total{instance=~"$instance"}', true),
+    ];
+  }
   const many = subject === 'servers';
   const [noun, label] = subject === 'schedule' ? ['schedule', 'Schedule'] : ['server', 'Server'];
+  return [
+    // The operator's series, so that a server without a pod can be chosen too.
+    buildVariable('namespace', 'Namespace', `speedfleet_${noun}_info`, many),
+    buildVariable(noun, label, `speedfleet_${noun}_info{namespace=~"$namespace"}`, many),
+  ];
+}
+
+const RANGES = { server: 'now-6h', servers: 'now-6h', schedule: 'now-7d', lines: 'now-24h' };
+
+export function buildDashboard({ uid, title, description, subject, link, sections }: Frame): dashboard.Dashboard {
   const builder = new dashboard.DashboardBuilder(title)
     .uid(uid)
     .description(description)
     .tags(['speedfleet'])
-    .time({ from: subject === 'schedule' ? 'now-7d' : 'now-6h', to: 'now' })
+    .time({ from: RANGES[subject], to: 'now' })
     .refresh('1m')
     .tooltip(dashboard.DashboardCursorSync.Crosshair)
-    .link(link)
     .variables([
       new dashboard.DatasourceVariableBuilder('datasource').label('Data source').type('prometheus'),
-      // The operator's series, so that a server without a pod can be chosen too.
-      buildVariable('namespace', 'Namespace', `speedfleet_${noun}_info`, many),
-      buildVariable(noun, label, `speedfleet_${noun}_info{namespace=~"$namespace"}`, many),
+      ...buildChoices(subject),
     ]);
+  if (link) builder.link(link);
   let id = 0;
   for (const [heading, lines] of Object.entries(sections)) {
     builder.withRow(new dashboard.RowBuilder(heading).id(++id));

@@ -4,6 +4,7 @@ import { RUN_DEFINITION } from '../../operator/runs/schema/definition.ts';
 import { SCHEDULE_DEFINITION } from '../../operator/schedules/schema.ts';
 import { SERVER_DEFINITION } from '../../operator/servers/schema/definition.ts';
 import { buildFleetDashboard } from '../dashboards/fleet.ts';
+import { buildLineDashboard } from '../dashboards/line.ts';
 import { buildRunsDashboard } from '../dashboards/runs.ts';
 import { buildServerDashboard } from '../dashboards/server.ts';
 import { buildDeskDefaults, buildValuesFile, buildValuesSchema, buildValuesSchemaFile } from './chart-values.ts';
@@ -33,6 +34,7 @@ export function generatedFiles(): Record<string, string> {
     'charts/speedfleet/files/dashboards/fleet.json': json(buildFleetDashboard()),
     'charts/speedfleet/files/dashboards/server.json': json(buildServerDashboard()),
     'charts/speedfleet/files/dashboards/runs.json': json(buildRunsDashboard()),
+    'charts/speedfleet/files/dashboards/line.json': json(buildLineDashboard()),
     'charts/speedfleet/files/desk-defaults.yaml': yaml(buildDeskDefaults()),
     'charts/speedfleet/values.yaml': buildValuesFile(),
     'charts/speedfleet/values.schema.json': buildValuesSchemaFile(),

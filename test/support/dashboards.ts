@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Dashboard, Panel } from '@grafana/grafana-foundation-sdk/dashboard';
 
-export const DASHBOARDS = ['fleet', 'server', 'runs'] as const;
+export const CLUSTER_DASHBOARDS = ['fleet', 'server', 'runs'] as const;
+export const DASHBOARDS = [...CLUSTER_DASHBOARDS, 'line'] as const;
 
 /** A dashboard as it is committed, with its panels apart from the headings between them. */
 export function readDashboard(name: (typeof DASHBOARDS)[number]) {

@@ -27,6 +27,13 @@ const condition = (type: string, reason: string, pod?: string) =>
   ofServer('server_condition', `type="${type}",reason="${reason}"`, pod);
 const SCHEDULE = 'namespace="edge",schedule="nightly"';
 const ofSchedule = (name: string, pod = 'a') => `speedfleet_${name}{${SCHEDULE},pod="${pod}"}`;
+const LINE = 'instance="home:9986",target="oslo:49986"';
+const ofLine = (name: string, labels = '') => `speedfleet_line_${name}{${LINE},${labels}}`;
+const probes = (lost: string): Series => ({
+  [ofLine('probes_total')]: '0+300x30',
+  [ofLine('probes_lost_total', 'direction="up"')]: lost,
+  [ofLine('probes_lost_total', 'direction="down"')]: ZERO,
+});
 const saves = (outcome: string) => ofServer('results_saves_total', `outcome="${outcome}"`);
 const refused = (reason: string) => ofServer('refused_total', `reason="${reason}"`);
 
@@ -201,6 +208,53 @@ export const CASES: Record<string, AlertCases> = {
     quiet: {
       'while runs finish': { [ofSchedule('schedule_overdue_timestamp_seconds')]: '600+60x30' },
       'once it is suspended': { [ofSchedule('schedule_overdue_timestamp_seconds')]: '600x8 stale' },
+    },
+  },
+  SpeedfleetLineDown: {
+    labels: LINE,
+    fires: { 'while an outage lasts': { [ofLine('up')]: '1x25 0x4' } },
+    quiet: { 'over a short outage': { [ofLine('up')]: '1x10 0 1x18' } },
+  },
+  SpeedfleetLineUnstable: {
+    labels: LINE,
+    fires: { 'at the third outage': { [ofLine('outages_total')]: '0x9 1x5 2x5 3x8' } },
+    quiet: { 'at the second': { [ofLine('outages_total')]: '0x9 1x5 2x14' } },
+  },
+  SpeedfleetLineLossy: {
+    labels: `${LINE},direction="up"`,
+    fires: { 'at 2% in one direction': probes('0+6x30') },
+    quiet: { 'at a third of a percent': probes('0+1x30'), 'after one burst': probes('0x5 100x24') },
+  },
+  SpeedfleetLineThresholdMissed: {
+    labels: `${LINE},threshold="minDownloadMbps"`,
+    fires: {
+      'for the threshold that was missed': {
+        [ofLine('threshold_missed', 'threshold="minDownloadMbps"')]: ONCE,
+        [ofLine('threshold_missed', 'threshold="minUploadMbps"')]: ZERO,
+      },
+    },
+    quiet: { 'when the next test soon passes': { [ofLine('threshold_missed', 'threshold="a"')]: '0x9 1x2 0x17' } },
+  },
+  SpeedfleetLineNotTested: {
+    labels: LINE,
+    fires: {
+      'when tests fail on a line that works': { [ofLine('test_failed')]: ONCE, [ofLine('up')]: ONE },
+      'when the server stays down': { [ofLine('test_failed')]: ZERO, [ofLine('server_up')]: ZERO },
+    },
+    quiet: {
+      'while the line is down': { [ofLine('test_failed')]: ONE, [ofLine('up')]: ZERO },
+      'over a restart': { [ofLine('server_up')]: '1x10 0x3 1x15' },
+    },
+  },
+  SpeedfleetLineNotShared: {
+    labels: LINE,
+    fires: {
+      'when results wait on a line that works': { [ofLine('share_backlog')]: ONE, [ofLine('up')]: ONE },
+      'when one is refused': { [ofLine('shares_total', 'outcome="refused"')]: ONCE },
+    },
+    quiet: {
+      'while they wait for the line': { [ofLine('share_backlog')]: '1x24 0x5', [ofLine('up')]: '0x22 1x7' },
+      'while they are stored': { [ofLine('shares_total', 'outcome="stored"')]: RISING },
     },
   },
   SpeedfleetOperatorWatchDown: {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { test, type TestContext } from 'node:test';
+import { spawnMonitor } from '../monitor/support/process.ts';
 import { spawnDirectory } from '../support/directory.ts';
 import { LOOPBACK } from '../support/loopback.ts';
 import { spawnCli, spawnServe, type CliProcess } from '../support/process.ts';
@@ -39,3 +40,12 @@ for (const [component, start] of Object.entries(PROCESSES)) {
     assert.doesNotThrow(() => run('promtool', ['check', 'metrics'], { input }));
   });
 }
+
+test("promtool finds no fault in the monitor's metrics, but for the unit that lines are sold in", async (t) => {
+  const { host, port } = await spawnServe(t);
+  const monitor = await spawnMonitor(t, [`${host}:${port}`, '--min-upload-mbps=1']);
+  await monitor.reported('test');
+  const input = await (await fetch(`http://${LOOPBACK}:${monitor.admin.port}/metrics`)).text();
+  assert.match(input, /^speedfleet_build_info\{component="monitor"/m);
+  assert.doesNotThrow(() => run('promtool', ['check', 'metrics'], { input: input.replaceAll('_bits_', '_bytes_') }));
+});

@@ -157,3 +157,61 @@ groups:
         annotations:
           summary: A schedule of speed tests has stopped running.
           description: 'Another run of {{ $labels.namespace }}/{{ $labels.schedule }} should have finished by now.'
+
+  # These are of `speedfleet monitor`, and need no label from Kubernetes.
+  - name: speedfleet-lines
+    rules:
+      - alert: SpeedfleetLineDown
+        expr: speedfleet_line_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A monitored line is down.
+          description: '{{ $labels.instance }} has heard nothing from {{ $labels.target }} for 2 minutes.'
+
+      - alert: SpeedfleetLineUnstable
+        # `increase` extrapolates, so three outages give a little over 3, and two never do.
+        expr: increase(speedfleet_line_outages_total[1h]) >= 3
+        labels: { severity: warning }
+        annotations:
+          summary: A monitored line keeps dropping out.
+          description: 'The line from {{ $labels.instance }} to {{ $labels.target }} had three or more outages in an hour.'
+
+      - alert: SpeedfleetLineLossy
+        # The wait is longer than the window, so one burst never fires.
+        expr: |
+          rate(speedfleet_line_probes_lost_total[10m])
+            / ignoring (direction) group_left rate(speedfleet_line_probes_total[10m])
+            > 0.01
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A monitored line loses packets.
+          description: 'The line from {{ $labels.instance }} to {{ $labels.target }} loses {{ $value | humanizePercentage }} of its probes (direction: {{ $labels.direction }}).'
+
+      - alert: SpeedfleetLineThresholdMissed
+        expr: speedfleet_line_threshold_missed == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A monitored line did not meet a threshold.
+          description: 'The latest result of {{ $labels.instance }} against {{ $labels.target }} did not meet {{ $labels.threshold }}.'
+
+      - alert: SpeedfleetLineNotTested
+        # A line that is down has its own alert.
+        expr: (speedfleet_line_test_failed == 1 or speedfleet_line_server_up == 0) unless speedfleet_line_up == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A monitor cannot test against its server.
+          description: 'The latest test of {{ $labels.instance }} against {{ $labels.target }} failed, or that server refuses connections.'
+
+      - alert: SpeedfleetLineNotShared
+        expr: |
+          min_over_time(speedfleet_line_share_backlog[15m]) > 0 and speedfleet_line_up == 1
+            or sum without (outcome) (increase(speedfleet_line_shares_total{outcome!="stored"}[1h])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A monitor's results do not reach the desk.
+          description: '{{ $labels.target }} does not store what {{ $labels.instance }} sends it.'

@@ -24,11 +24,11 @@ async function adaptConfig(t: TestContext): Promise<string> {
 }
 
 /** Runs a real Prometheus on loopback until the test ends. */
-export async function startPrometheus(t: TestContext) {
+export async function startPrometheus(t: TestContext, config?: string) {
   await run('prometheus', ['--version']).catch((cause: unknown) => {
     throw new Error('cannot run prometheus: install the Debian package of that name', { cause });
   });
-  const files = { 'prometheus.yaml': await adaptConfig(t), 'alerts.yaml': readFileSync(ALERTS) };
+  const files = { 'prometheus.yaml': config ?? (await adaptConfig(t)), 'alerts.yaml': readFileSync(ALERTS) };
   // Before the folder's own hook, so that nothing writes there while it is removed.
   t.after(() => (child.kill('SIGKILL'), closed));
   const cwd = tempDir(t, files);

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { parse, parseAllDocuments } from 'yaml';
 import { MIB } from '../../../runtime/values.ts';
-import { DASHBOARDS, queriesOf, readDashboard } from '../../support/dashboards.ts';
+import { CLUSTER_DASHBOARDS, queriesOf, readDashboard } from '../../support/dashboards.ts';
 import { CHART, NAMESPACE, RELEASE } from '../../cluster/chart.ts';
 import { chartDirectory } from '../../cluster/support/directory.ts';
 import { eventually, kubectl, run, type Json } from '../../cluster/support/kubectl.ts';
@@ -108,7 +108,7 @@ test('Prometheus', { timeout: 300_000 }, async (t) => {
   await t.test('every query of every variable and panel returns data', async () => {
     await run('speedfleet', ['test', listed.status.address, '--json', '--duration=0.5']);
     const choice: Record<string, string> = { namespace: ns.name, server: 'listed', schedule: 'often' };
-    for (const name of DASHBOARDS) {
+    for (const name of CLUSTER_DASHBOARDS) {
       const { panels, variables } = readDashboard(name);
       const values: Record<string, string> = { __rate_interval: '2m', __range: '6h' };
       for (const variable of variables.filter(({ type }) => type === 'query')) {
