@@ -58,6 +58,9 @@ export const CLOCK_STEP_MS = 2000;
 /** A computer turns its network off some time before it sleeps, and takes a while to join one again. */
 export const AROUND_SLEEP_MS = { before: 10_000, after: 30_000 };
 
+/** What arrives so soon after a sleep was waiting in a socket, and does not show that the network is back. */
+export const STALE_MS = 1000;
+
 /** For each target. A server takes nothing that is older than 30 days, which are 720 hourly tests. A result takes about 10 KiB. */
 export const OUTBOX = { maxEntries: 2000, maxEntryBytes: 256 * KIB };
 

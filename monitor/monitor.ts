@@ -50,7 +50,9 @@ export class Monitor {
   readonly time: Timekeeper;
   readonly #deps: MonitorDeps;
   readonly #stop = new AbortController();
-  #round: Promise<void> | undefined;
+  /** Those that the running round has yet to finish with. */
+  #round: Watch[] = [];
+  #isTesting = false;
   #loadedUntilMs = -Infinity;
 
   constructor(deps: MonitorDeps) {
@@ -90,12 +92,15 @@ export class Monitor {
       line.tick(nowMs);
       const outage = line.outages.ongoing(nowMs);
       if (outage) sharer?.saveOngoing(outage);
-      if (!this.#round && line.isServerUp) void sharer?.flush(this.#stop.signal);
+      if (!this.#isTesting && line.isServerUp) void sharer?.flush(this.#stop.signal);
     }
-    if (this.#round || this.time.unixMsOf(nowMs) < this.#deps.schedule.dueMs) return;
+    if (this.#round.length === 0 && this.time.unixMsOf(nowMs) >= this.#deps.schedule.dueMs)
+      this.#round = [...this.watches];
+    const [next] = this.#round;
     // After a sleep the network takes a while to return.
-    if (this.watches.some(({ line }) => line.outages.state === 'waking')) return;
-    this.#round = this.#runRound().catch((error: unknown) => this.#deps.onFatal(error));
+    if (!next || this.#isTesting || next.line.outages.state === 'waking') return;
+    this.#isTesting = true;
+    this.#test(next).catch((error: unknown) => this.#deps.onFatal(error));
   }
 
   /** Ends a running test without a report, and reports an outage that is going on. What waits is sent until `giveUp`. */
@@ -113,18 +118,16 @@ export class Monitor {
     );
   }
 
-  async #runRound(): Promise<void> {
-    const { signal } = this.#stop;
-    for (const watch of this.watches) {
-      const startMs = this.time.nowMs();
-      const outcome = await this.#measure(watch);
-      if (signal.aborted) return;
-      this.#record(watch, outcome, startMs);
-      if (watch.line.isServerUp) await watch.sharer?.flush(signal);
-      if (signal.aborted) return;
-    }
+  async #test(watch: Watch): Promise<void> {
+    const [{ signal }, startMs] = [this.#stop, this.time.nowMs()];
+    const outcome = await this.#measure(watch);
+    if (signal.aborted) return;
+    this.#record(watch, outcome, startMs);
+    if (watch.line.isServerUp) await watch.sharer?.flush(signal);
+    this.#isTesting = false;
+    this.#round.shift();
+    if (this.#round.length > 0 || signal.aborted) return;
     this.#deps.schedule.noteRoundEnded(this.time.unixMsOf(this.time.nowMs()));
-    this.#round = undefined;
     this.#deps.onRoundEnd();
   }
 

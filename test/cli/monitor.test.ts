@@ -4,7 +4,7 @@ import { BRIEFLY, linesOf, spawnMonitor } from '../monitor/support/process.ts';
 import { startGuardedServer } from '../support/access-tokens.ts';
 import { LOOPBACK } from '../support/loopback.ts';
 import { runCli } from '../support/process.ts';
-import { urlOf } from '../support/results.ts';
+import { exported, startStoring, urlOf } from '../support/results.ts';
 import { startTestServer } from '../support/server.ts';
 import { freePort } from '../support/tcp.ts';
 import { tempDir } from '../support/temp.ts';
@@ -68,6 +68,19 @@ describe('speedfleet monitor', { concurrency: 3 }, () => {
     const failed = await monitor(`${LOOPBACK}:${await freePort()}`, '--rounds=1');
     assert.equal(failed.code, 1);
     assert.partialDeepStrictEqual(linesOf(failed.stdout), [{ type: 'failure', error: { reason: 'unreachable' } }]);
+  });
+
+  test('keeps a failed test on disk while its server is away, and the next start stores it', async (t) => {
+    const port = await freePort();
+    const args = [`http://${LOOPBACK}:${port}`, '--rounds=1', '--subscriber=C-4711', `--state-dir=${tempDir(t)}`];
+    assert.match((await monitor(...args)).stderr, /"waiting":1,"msg":"left for the next start"/);
+    const { database } = await startStoring(t, { http_port: port, stamp_port: 'off' });
+    assert.equal((await monitor(...args)).code, 0);
+    const stored = (await exported(database)).map(({ source, subscriber, failure }) => [source, subscriber, !failure]);
+    assert.deepEqual(stored.sort(), [
+      ['monitor', 'C-4711', false],
+      ['monitor', 'C-4711', true],
+    ]);
   });
 
   test('uses a login and a token, and prints neither', async (t) => {

@@ -191,6 +191,14 @@ for (const clock of ['sleptMs', 'awakeMs'] as const) {
   });
 }
 
+test('an answer that waited in a socket through a sleep does not pass for the network', async () => {
+  const world = await settled({ start: { roundTripMs: 300 } });
+  world.clocks.sleptMs += HOUR;
+  await world.during(15 * SECOND, { isCut: true });
+  await world.run(MINUTE);
+  assert.deepEqual([world.spans(), await world.metric('up')], [[], 1]);
+});
+
 test('an outage on both sides of a sleep leaves the sleep out', async () => {
   const world = await settled();
   const startMs = world.clocks.unixMs();

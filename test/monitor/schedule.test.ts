@@ -41,6 +41,20 @@ test('after a sleep, one test stands for all that were missed', async () => {
   assert.deepEqual(inMinutes(world.target.seen.tests), [0, 1441, 1450]);
 });
 
+test('a round that a sleep interrupts goes on once the network is back', async () => {
+  const world = simulate({ targets: 2 });
+  await world.run(TEST_MS - SECOND);
+  world.clocks.sleptMs += 10 * MINUTE;
+  world.targets[1]!.isCut = true;
+  await world.run(10 * SECOND);
+  world.targets[1]!.isCut = false;
+  await world.run(MINUTE);
+  assert.deepEqual(
+    world.reports.map(({ type }) => type),
+    ['test', 'test'],
+  );
+});
+
 for (const stepMs of [-365 * DAY, -HOUR, -3 * MINUTE, 3 * MINUTE, HOUR, 365 * DAY]) {
   test(`a clock that is set by ${stepMs / MINUTE} minutes neither stalls nor repeats the schedule`, async () => {
     const world = simulate({ schedule: '*/10 * * * *' });

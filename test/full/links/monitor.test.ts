@@ -113,7 +113,7 @@ describe('the monitor on a real link', { concurrency: 3 }, () => {
     test(`its own test, on a slow line with a queue of 4 s, is no outage to either of two targets, ${way}`, async (t) => {
       const { serve, monitor } = await openLink(t, { downMbps: 1, upMbps: 0.5, queueMs: 4000, congestion: 'cubic' });
       await serve(...flags);
-      const running = monitor([SERVER_ADDRESS, SITE, '--duration=10']);
+      const running = monitor([SERVER_ADDRESS, SITE, '--duration=10', '--streams=16', '--timeout=30']);
       await running.reported('test');
       await running.reported('test', 2);
       const worstMs = Math.max(
@@ -217,7 +217,7 @@ describe('the monitor on a real link', { concurrency: 3 }, () => {
     await once(first.child, 'exit');
     link.restore();
 
-    const second = monitor(args);
+    const second = monitor([...args, '--duration=4']);
     const result = await second.reported('test');
     await second.metricIs('share_backlog', (count) => count === 0);
     const cut = await cutFor(3000);
