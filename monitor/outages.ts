@@ -50,14 +50,14 @@ export class OutageDetector {
 
   /** Answers could have arrived from this time on. Only the first call counts. */
   watchFrom(sinceMs: number): void {
-    if (this.#state.kind === 'unwatched') this.#state = { kind: 'starting', sinceMs, limitMs: sinceMs + OUTAGE_MS, STALE_MS };
+    if (this.#state.kind === 'unwatched') this.#state = { kind: 'starting', sinceMs, limitMs: sinceMs + OUTAGE_MS };
   }
 
   /** Something arrived from the target, and more is due in `gapMs`. */
   noteAnswer(nowMs: number, gapMs: number): void {
     const state = this.#state;
     if (state.kind === 'waking' && nowMs - state.sinceMs < STALE_MS) return;
-    this.#state = { kind: 'up', sinceMs: nowMs + gapMs, limitMs: nowMs + gapMs + OUTAGE_MS, STALE_MS };
+    this.#state = { kind: 'up', sinceMs: nowMs + gapMs, limitMs: nowMs + gapMs + OUTAGE_MS };
     if (state.kind === 'out') this.#end({ fromMs: state.sinceMs, toMs: nowMs, isPartial: state.isPartial });
   }
 

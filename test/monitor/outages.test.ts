@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { OutageDetector, type Span } from '../../monitor/outages.ts';
 import { fc } from '../support/fuzz.ts';
 import { HOUR, MINUTE, SECOND, simulate, START_MS, type Scene } from './support/simulation.ts';
 
@@ -231,3 +232,32 @@ for (const stepMs of [-5 * HOUR, 5 * HOUR]) {
     assertSpan(world.spans()[0], startMs + stepMs, 8 * SECOND);
   });
 }
+
+test('whatever happens, outages neither overlap nor span a sleep, and their totals never go back', () => {
+  const step = fc.tuple(fc.constantFrom('answer', 'tick', 'tick', 'load', 'stall', 'sleep', 'scrape'), fc.nat(40_000));
+  fc.assert(
+    fc.property(fc.array(step, { maxLength: 60, size: 'max' }), (steps) => {
+      let [nowMs, freeFromMs, shown] = [0, 0, { count: 0, ms: 0 }];
+      const detector = new OutageDetector(({ fromMs, toMs }: Span) => {
+        assert.ok(fromMs >= freeFromMs && toMs - fromMs >= 2000 && toMs <= nowMs);
+        freeFromMs = toMs;
+      });
+      detector.watchFrom(0);
+      for (const [what, ms] of steps) {
+        const fromMs = nowMs;
+        nowMs += ms;
+        if (what === 'answer') detector.noteAnswer(nowMs, 200);
+        else if (what === 'tick') detector.check(nowMs);
+        else if (what === 'load') detector.noteLoad(nowMs);
+        else if (what !== 'scrape') detector.notePause({ fromMs, toMs: nowMs, isSleep: what === 'sleep' });
+        else {
+          const before = shown;
+          shown = detector.readTotals(nowMs);
+          assert.ok(shown.count >= before.count && shown.ms >= before.ms);
+        }
+        if (what === 'sleep') freeFromMs = nowMs;
+      }
+      detector.stop(nowMs);
+    }),
+  );
+});
