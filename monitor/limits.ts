@@ -19,10 +19,10 @@ export const LATE_MS = 300;
  */
 export const OUTAGE_MS = 2000;
 
-/** For so long, the load of a test against another target may keep probes from getting through. */
+/** For so long at most, the load of a test of ours may keep probes from getting through. */
 export const CROWDED_OUT_MS = 10_000;
 
-/** The queues that a test has filled are empty by then. */
+/** After a test, and the time that its queue takes to drain, probes count again from this long on. */
 export const COOL_DOWN_MS = 2000;
 
 /** UDP that is unanswered for longer, on a line that works, is blocked and not lost. */

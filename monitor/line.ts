@@ -15,6 +15,7 @@ export interface LineDeps {
   nowMs(): number;
   /** Whether a test of ours may be filling the line. */
   isLoaded(): boolean;
+  onLoadedRoundTrip(ms: number): void;
   onOutage(outage: Span): void;
   onServerDown(span: Span): void;
 }
@@ -61,9 +62,9 @@ export class Line {
     this.#tcp = new TcpProbes({
       nowMs: () => deps.nowMs(),
       onOutcome: (outcome) => this.#noteTcp(outcome),
-      onFate: (roundTripMs) => {
-        if (this.#path?.isDirect) this.#count(1, { unknown: roundTripMs === undefined ? 1 : 0 });
-        this.#noteRoundTrip(roundTripMs);
+      onRoundTrip: (ms) => this.#noteRoundTrip(ms),
+      onFate: (isLost) => {
+        if (this.#path?.isDirect) this.#count(1, { unknown: Number(isLost) });
       },
     });
   }
@@ -256,7 +257,9 @@ export class Line {
   }
 
   #noteRoundTrip(ms: number | undefined): void {
-    if (ms !== undefined && this.#roundTripsMs.push(ms) > LATENCY_SAMPLES) this.#roundTripsMs.shift();
+    if (ms === undefined) return;
+    if (this.#deps.isLoaded()) this.#deps.onLoadedRoundTrip(ms);
+    else if (this.#roundTripsMs.push(ms) > LATENCY_SAMPLES) this.#roundTripsMs.shift();
   }
 }
 

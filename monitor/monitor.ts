@@ -7,7 +7,7 @@ import type { Progress } from '../client/node/options.ts';
 import { causeOf, UsageError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { Timekeeper, type Clocks } from './clock.ts';
-import { COOL_DOWN_MS } from './limits.ts';
+import { COOL_DOWN_MS, CROWDED_OUT_MS } from './limits.ts';
 import { Line } from './line.ts';
 import type { Span } from './outages.ts';
 import type { Schedule } from './schedule.ts';
@@ -54,6 +54,8 @@ export class Monitor {
   #round: Watch[] = [];
   #isTesting = false;
   #loadedUntilMs = -Infinity;
+  /** The longest round trip of the latest test, which is how long its queue takes to drain. */
+  #queueMs = 0;
 
   constructor(deps: MonitorDeps) {
     const { clocks, schedule, log } = (this.#deps = deps);
@@ -73,6 +75,7 @@ export class Monitor {
         log,
         nowMs: () => this.time.nowMs(),
         isLoaded: () => this.time.nowMs() < this.#loadedUntilMs,
+        onLoadedRoundTrip: (ms) => (this.#queueMs = Math.max(this.#queueMs, ms)),
         onOutage: (outage) => {
           this.#reportSpan('outage', target, outage);
           sharer?.addOutage(outage, this.time.nowMs());
@@ -137,9 +140,9 @@ export class Monitor {
       if (progress.phase === 'latency' || progress.bytes <= moved[progress.phase] || this.#stop.signal.aborted) return;
       moved[progress.phase] = progress.bytes;
       line.notePayload();
-      for (const other of this.watches) other.line.outages.noteLoad(this.time.nowMs());
+      for (const other of this.watches) other.line.outages.noteLoad(this.time.nowMs() + this.#queueMs);
     };
-    this.#loadedUntilMs = Infinity;
+    [this.#loadedUntilMs, this.#queueMs] = [Infinity, 0];
     try {
       const result = await target.measure({ signal: this.#stop.signal, onProgress });
       line.askAgain();
@@ -148,7 +151,7 @@ export class Monitor {
       if (error instanceof UsageError) throw error;
       return failedFor(error) ? error : new SpeedTestError('interrupted', `the test failed: ${causeOf(error)}`);
     } finally {
-      this.#loadedUntilMs = this.time.nowMs() + COOL_DOWN_MS;
+      this.#loadedUntilMs = this.time.nowMs() + Math.min(this.#queueMs, CROWDED_OUT_MS) + COOL_DOWN_MS;
     }
   }
 

@@ -21,6 +21,7 @@ export class OutageDetector {
   readonly #onEnd: (outage: Span) => void;
   readonly #ended = { count: 0, ms: 0 };
   #state: State = { kind: 'unwatched' };
+  #loadedUntilMs = -Infinity;
 
   constructor(onEnd: (outage: Span) => void) {
     this.#onEnd = onEnd;
@@ -61,11 +62,9 @@ export class OutageDetector {
     if (state.kind === 'out') this.#end({ fromMs: state.sinceMs, toMs: nowMs, isPartial: state.isPartial });
   }
 
-  /** A test against another target is moving payload, which may crowd out the probes. That defers the verdict. */
-  noteLoad(nowMs: number): void {
-    const state = this.#state;
-    if ('limitMs' in state)
-      state.limitMs = Math.max(state.limitMs, Math.min(nowMs + OUTAGE_MS, state.sinceMs + CROWDED_OUT_MS));
+  /** A test of ours has the line's queue full until then, which may crowd out the probes. That defers the verdict. */
+  noteLoad(untilMs: number): void {
+    this.#loadedUntilMs = Math.max(this.#loadedUntilMs, untilMs);
   }
 
   notePause({ fromMs, toMs, isSleep }: Pause): void {
@@ -86,6 +85,7 @@ export class OutageDetector {
   check(nowMs: number): boolean {
     const state = this.#state;
     if (!('limitMs' in state) || nowMs < state.limitMs) return false;
+    if (nowMs < Math.min(this.#loadedUntilMs + OUTAGE_MS, state.sinceMs + CROWDED_OUT_MS)) return false;
     this.#state = { kind: 'out', sinceMs: state.sinceMs, isPartial: state.kind !== 'up', shownMs: 0 };
     return true;
   }

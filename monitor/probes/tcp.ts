@@ -10,8 +10,10 @@ export type SendTcpProbe = (onEnd: (outcome: TcpOutcome) => void) => () => void;
 export interface TcpEvents {
   nowMs(): number;
   onOutcome(outcome: TcpOutcome): void;
-  /** Of a probe that counts. No round trip means that it was lost, either way. */
-  onFate(roundTripMs: number | undefined): void;
+  /** Of any probe that did not have to be sent again. */
+  onRoundTrip(ms: number): void;
+  /** Of a probe that counts. It may have been lost either way. */
+  onFate(isLost: boolean): void;
 }
 
 interface Probe {
@@ -41,7 +43,7 @@ export class TcpProbes {
       if (nowMs - probe.sentAtMs < (probe.isOvertaken ? RETRANSMITTED_MS : TCP_PROBE_TIMEOUT_MS)) continue;
       this.#waiting.delete(probe);
       probe.cancel();
-      if (probe.isCounted && probe.isOvertaken) this.#events.onFate(undefined);
+      if (probe.isCounted && probe.isOvertaken) this.#events.onFate(true);
     }
   }
 
@@ -62,6 +64,7 @@ export class TcpProbes {
     if (outcome !== 'accepted') return;
     for (const other of this.#waiting) other.isOvertaken ||= other.sentAtMs < probe.sentAtMs;
     const wasLost = probe.isOvertaken && roundTripMs >= RETRANSMITTED_MS;
-    if (probe.isCounted) this.#events.onFate(wasLost ? undefined : roundTripMs);
+    if (!wasLost) this.#events.onRoundTrip(roundTripMs);
+    if (probe.isCounted) this.#events.onFate(wasLost);
   }
 }

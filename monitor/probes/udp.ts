@@ -31,7 +31,7 @@ export class UdpProbes {
     this.#probes.push({ sentAtMs, isCounted, replies: [] });
   }
 
-  /** Gives the round trip, if this is the first reply to a probe that counts. */
+  /** Gives the round trip, if this is the probe's first reply. */
   noteReply(reply: Pick<Reply, 'sequence' | 'replySequence' | 'series'>, nowMs: number): number | undefined {
     const at = reply.sequence - this.#firstSequence;
     const probe = this.#probes[at];
@@ -39,7 +39,7 @@ export class UdpProbes {
     const isFirst = probe.replies.push(reply) === 1;
     // Those just before it may have been overtaken, or be near a change of series that is yet to show.
     if (at - REORDERING_PROBES - this.#judged >= BATCH_PROBES) this.#judge(at - REORDERING_PROBES);
-    return isFirst && probe.isCounted ? nowMs - probe.sentAtMs : undefined;
+    return isFirst ? nowMs - probe.sentAtMs : undefined;
   }
 
   /** The probes since the last answered one tell nothing of the line's loss. */

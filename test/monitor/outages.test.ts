@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { OutageDetector, type Span } from '../../monitor/outages.ts';
 import { fc } from '../support/fuzz.ts';
-import { HOUR, MINUTE, SECOND, simulate, START_MS, type Scene } from './support/simulation.ts';
+import { HOUR, MINUTE, SECOND, simulate, START_MS, TEST_MS, type Scene } from './support/simulation.ts';
 
 const WAYS = {
   'with STAMP': {},
@@ -117,6 +117,19 @@ test('a test whose load crowds out the probes is neither an outage nor loss, to 
   await world.run(MINUTE);
   assert.deepEqual([world.spans(), await world.metric('probes_lost_total')], [[], 0]);
 });
+
+for (const [way, start] of Object.entries(WAYS)) {
+  test(`the silence while a test's deep queue drains is no outage, unlike a cut just after a test, ${way}`, async () => {
+    const [bloated, plain] = [simulate({ start }), simulate({ start })];
+    await bloated.run(2 * SECOND);
+    await bloated.during(8 * SECOND, { roundTripMs: 4000 });
+    await bloated.during(TEST_MS - 6 * SECOND, { isCrowded: true });
+    await plain.run(TEST_MS + 200);
+    await plain.during(3 * SECOND, { isCut: true });
+    for (const world of [bloated, plain]) await world.run(MINUTE);
+    assert.deepEqual([bloated.spans().length, plain.spans().length], [0, 1]);
+  });
+}
 
 test('a cut during a test is an outage, and so is a long one of another target', async () => {
   const world = simulate({ targets: 2 });

@@ -1,5 +1,6 @@
 /** A monitor's memory over days of everything that it must go on through. */
 import type { TestContext } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { Outbox } from '../../../monitor/sharing/outbox.ts';
@@ -45,6 +46,11 @@ export async function heapOver(t: TestContext, periods: number, hoursEach: numbe
     world.target.seen.tests.length = 0;
     if (hour % hoursEach !== 0) continue;
     await sharer.settled();
+    // The test runner follows every promise, and lets go of one a turn after it was collected.
+    for (let count = 0; count < 3; count++) {
+      collect();
+      await setImmediate();
+    }
     collect();
     heapBytes.push(process.memoryUsage().heapUsed);
   }
