@@ -137,9 +137,11 @@ export class Monitor {
   async #measure({ target, line }: Watch): Promise<Result | SpeedTestError> {
     const moved = { download: 0, upload: 0 };
     const onProgress = (progress: Progress): void => {
-      if (progress.phase === 'latency' || progress.bytes <= moved[progress.phase] || this.#stop.signal.aborted) return;
+      if (progress.phase === 'latency' || this.#stop.signal.aborted) return;
+      if (progress.bytes > moved[progress.phase]) line.notePayload();
+      // On a slow line the streams' first flights are seconds of queue, before any of it is counted.
+      else if (progress.bytes > 0) return;
       moved[progress.phase] = progress.bytes;
-      line.notePayload();
       for (const other of this.watches) other.line.outages.noteLoad(this.time.nowMs() + this.#queueMs);
     };
     [this.#loadedUntilMs, this.#queueMs] = [Infinity, 0];

@@ -131,6 +131,14 @@ for (const [way, start] of Object.entries(WAYS)) {
   });
 }
 
+test("the silence behind the first flights of a test's streams is no outage", async () => {
+  const world = simulate({ start: { firstFlightMs: 5 * SECOND } });
+  await world.run(SECOND);
+  await world.during(4 * SECOND, { isCrowded: true });
+  await world.run(MINUTE);
+  assert.deepEqual(world.spans(), []);
+});
+
 test('a cut during a test is an outage, and so is a long one of another target', async () => {
   const world = simulate({ targets: 2 });
   await world.run(3 * SECOND);

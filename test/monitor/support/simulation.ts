@@ -71,6 +71,8 @@ export class SimulatedTarget implements Target {
   loss = { up: 0, down: 0 };
   /** Every probe is dropped, while a test's payload goes on. */
   isCrowded = false;
+  /** For how long a test counts no payload at its start. */
+  firstFlightMs = 0;
   downloadMbps = 100;
   readonly seen = { tcpProbes: 0, openTcpProbes: 0, openSenders: 0, asks: 0, up: 0, down: 0, tests: [] as number[] };
   readonly #clocks: SimulatedClocks;
@@ -106,7 +108,7 @@ export class SimulatedTarget implements Target {
     this.#checkServer();
     for (let [ms, bytes] = [0, 0]; ms < TEST_MS && !signal?.aborted; ms += TICK_MS) {
       await new Promise<void>((resolve) => this.#clocks.after(TICK_MS, resolve));
-      if (!this.isCut) bytes += 1e6;
+      if (!this.isCut && ms >= this.firstFlightMs) bytes += 1e6;
       onProgress?.({ phase: 'download', bytes, bitsPerSecond: 0, fraction: 0 });
     }
     const direction = (mbps: number) => ({ bitsPerSecond: mbps * 1e6, warnings: [], timeline: Array(200).fill(mbps) });
