@@ -6,6 +6,16 @@ import { endianness } from 'node:os';
 import { causeOf } from './errors.ts';
 import { descriptorOf } from './socket-internals.ts';
 
+/** Those with data. One that is sent again counts again, and one that arrives twice is delivered twice. */
+export interface Segments {
+  sent: number;
+  delivered: number;
+  /** Neither delivered nor taken for lost. */
+  inFlight: number;
+  /** All that was written has been acknowledged. */
+  isDrained: boolean;
+}
+
 /** From `struct tcp_info`. A field that this kernel is too old to have is left out. */
 export interface TcpInfo {
   /** The connection is over, though its descriptor is still open. */
@@ -21,13 +31,15 @@ export interface TcpInfo {
   sendBufferLimitedUs?: number;
   bytesSent?: number;
   bytesRetransmitted?: number;
+  /** Only where the peer agreed to SACK, without which it cannot say what it got twice. */
+  segments?: Segments;
 }
 
 const [SOL_SOCKET, IPPROTO_TCP, TCP_INFO, TCP_CONGESTION] = [1, 6, 11, 13];
 const SO_MEMINFO = { name: 55, bytes: 36, queuedAt: 0, dropsAt: 32 };
 /** IP_MTU_DISCOVER and its twin. `probe` never fragments, and ignores what ICMP has said of the path. */
 const MTU_DISCOVER = { IPv4: [0, 10], IPv6: [41, 23], want: 1, probe: 3 } as const;
-const TCP_CLOSE = 7;
+const [TCP_CLOSE, TCPI_OPT_SACK] = [7, 2];
 const [F_DUPFD_CLOEXEC, SOCK_CLOEXEC] = [1030, 0x80000];
 const SELF_TEST_TIMEOUT_MS = 2000;
 const OPTIONS = {
@@ -71,6 +83,12 @@ function parseTcpInfo(raw: Buffer, length: number): TcpInfo | undefined {
   if (length >= 192)
     [info.busyUs, info.receiveWindowLimitedUs, info.sendBufferLimitedUs] = [u64(168), u64(176), u64(184)];
   if (length >= 216) [info.bytesSent, info.bytesRetransmitted] = [u64(200), u64(208)];
+  if (length >= 216 && raw.readUInt8(5) & TCPI_OPT_SACK) {
+    const u32 = (at: number): number => raw.readUInt32LE(at);
+    const [unacked, sacked, lost, resent, notSentBytes] = [u32(24), u32(28), u32(32), u32(36), u32(144)];
+    const inFlight = unacked - sacked - lost + resent;
+    info.segments = { sent: u32(156), delivered: u32(192), inFlight, isDrained: unacked + notSentBytes === 0 };
+  }
   return info;
 }
 

@@ -1,5 +1,6 @@
 /** The routes of our own page and command, as both sides see them. docs/protocol.md describes them. */
 import type { LoadMark } from './load.ts';
+import type { LossCounts, LossPhase } from './loss.ts';
 
 export const TOKEN_PARAMETER = 'access_token';
 
@@ -11,6 +12,8 @@ export interface Info {
   byteOrder: string;
   /** Whether `/api/download` and `/api/upload` take WebSockets. Older releases leave it out. */
   webSockets?: boolean;
+  /** Whether `/api/loss` can be expected to give this client a figure. */
+  tcpLoss?: boolean;
 }
 
 /** A text message on either WebSocket. */
@@ -20,3 +23,9 @@ export interface Tally {
   replica: string;
   load: LoadMark;
 }
+
+/** A text message to `/api/loss`, of at most 125 bytes. */
+export type LossOrder = { order: 'pace'; phase: LossPhase; gapMs: number } | { order: 'pause' | 'finish' };
+
+/** One from it. Each replaces the one before. */
+export type LossReport = Partial<Record<LossPhase, LossCounts>> & { isFinal: boolean };

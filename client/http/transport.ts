@@ -7,6 +7,7 @@ import type { Confirmation, Direction, Limits, Listener, Transport } from '../me
 import type { DirectionWarning } from '../measure/warnings.ts';
 import { Api } from './api.ts';
 import { openAndClose, transferOverChannel } from './channels.ts';
+import { LossChannel } from './loss-channel.ts';
 import { MAX_REQUEST_BYTES, Posts } from './posts.ts';
 import type { Web } from './web.ts';
 
@@ -52,6 +53,11 @@ export class HttpTransport implements Transport {
     if (!info.webSockets) this.#hasChannels = false;
     await this.#api.download(CHECK_BYTES, { onBytes() {}, onLoad() {}, warn() {} }, signal);
     return info;
+  }
+
+  /** For a server whose greeting offers it. */
+  openLossChannel(signal: AbortSignal): Promise<LossChannel | undefined> {
+    return LossChannel.open(this.#web, this.#api.pathOf('loss'), this.#handshakeMs(), signal);
   }
 
   limits(direction: Direction): Limits {
@@ -101,6 +107,10 @@ export class HttpTransport implements Transport {
     return this.#counted(this.#posts.upload(bytes, { ...listener, warn }, signal));
   }
 
+  #handshakeMs(): number {
+    return HANDSHAKE.ms + HANDSHAKE.roundTrips * this.#roundTripMs;
+  }
+
   #counted<T>(request: Promise<T>): Promise<T> {
     this.#requests++;
     return request.finally(() => this.#requests--);
@@ -134,8 +144,7 @@ export class HttpTransport implements Transport {
         this.#uploadsAre ??= 'cheaper-as-requests';
         return this.#uploadsAre === 'cheaper-as-requests' && this.#givenWay++ < FIRST_STREAMS;
       };
-      const waitMs = HANDSHAKE.ms + HANDSHAKE.roundTrips * this.#roundTripMs;
-      void sleep(waitMs, signal).then(() => this.#hasChannels || stop(NEVER_OPENED));
+      void sleep(this.#handshakeMs(), signal).then(() => this.#hasChannels || stop(NEVER_OPENED));
       const [path, roundTripMs] = [this.#api.pathOf(direction), (): number => this.#roundTripMs];
       const plan = { direction, path, listener, roundTripMs, onOpen, onCostly, signal };
       const ending = await transferOverChannel(this.#web, plan).catch((error: unknown) => {

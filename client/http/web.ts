@@ -26,6 +26,8 @@ export interface Channel {
   readonly bufferedAmount: number;
   /** Sends one binary message of so many random bytes, up to 1 MiB. */
   send(bytes: number): void;
+  /** Sends one text message. */
+  say(text: string): void;
   close(): void;
 }
 

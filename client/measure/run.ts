@@ -19,10 +19,10 @@ export interface RunOptions extends IdleLossOptions {
   signal?: AbortSignal | undefined;
   /** Runs first, within the timeout: whatever must be asked of the server before it is measured. */
   greet?: ((signal: AbortSignal) => Promise<unknown>) | undefined;
-  /** Asked after the greeting. Without a meter, no loss is measured. */
-  openLossMeter?: (() => Promise<LossMeter | undefined>) | undefined;
+  /** Asked after the greeting, and within a limit of its own. Without a meter, no loss is measured. */
+  openLossMeter?: ((signal: AbortSignal) => Promise<LossMeter | undefined>) | undefined;
   /** If one of these throws, the test ends and rejects with that error. */
-  onStep?(step: Direction, soFar: PartialMeasurement): void;
+  onStep?(step: 'loss' | Direction, soFar: PartialMeasurement): void;
   onLatency?(medianMs: number): void;
   onProgress?(soFar: DirectionTrace): void;
   /** Called once at the end, also of a test that failed. */
@@ -44,10 +44,6 @@ function causeOf(error: unknown, { clock, signal, timeoutMs }: Session): unknown
   return new SpeedTestError('paused', `the test was paused for ${seconds} s, and lost its connections. Test again`);
 }
 
-/** The clock must be asked meanwhile, or it would take this wait for a pause. */
-const finishLoss = (session: Session, meter: LossMeter): Promise<Trace['loss']> =>
-  within(session, Infinity, 'loss test', (signal) => meter.finish(signal));
-
 /** A failure of the test is in the trace. It rejects only with the signal's reason, or with a callback's error. */
 async function recordTest(session: Session, directions: readonly Direction[], options: RunOptions): Promise<Trace> {
   const { transport, device } = session;
@@ -56,8 +52,12 @@ async function recordTest(session: Session, directions: readonly Direction[], op
   try {
     await within(session, session.timeoutMs, 'greeting', async (signal) => options.greet?.(signal));
     const idle = (trace.idle = await measureIdle(session, (medianMs) => options.onLatency?.(medianMs)));
-    meter = await options.openLossMeter?.();
-    if (meter) await probeIdleLine(session, meter, options);
+    const { openLossMeter } = options;
+    meter = openLossMeter && (await within(session, Infinity, 'loss test', openLossMeter));
+    if (meter) {
+      options.onStep?.('loss', estimatePartial(trace));
+      await probeIdleLine(session, meter, options);
+    }
     for (direction of directions) {
       const soFar = estimatePartial(trace);
       options.onStep?.(direction, soFar);
@@ -86,14 +86,15 @@ async function recordTest(session: Session, directions: readonly Direction[], op
       });
       meter?.pause();
     }
-    if (meter) trace.loss = await finishLoss(session, meter);
+    if (meter) trace.loss = await within(session, Infinity, 'loss test', meter.finish.bind(meter));
     options.signal?.throwIfAborted();
   } catch (error) {
     const cause = causeOf(error, session);
     const { reason, message } = failedFor(cause) ? cause : new SpeedTestError('stopped', 'the test was stopped');
     trace.failure = { reason, message, direction };
     if (options.signal?.aborted || !failedFor(cause)) throw cause;
-    if (meter) trace.loss = await finishLoss(session, meter);
+    // What is known by now must do, since the line may be dead.
+    if (meter) trace.loss = await meter.finish(AbortSignal.abort());
   } finally {
     meter?.close();
     options.onTrace?.(trace);

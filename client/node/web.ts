@@ -96,6 +96,7 @@ export class NodeWeb implements Web {
         return socket.bufferedAmount;
       },
       send: (bytes) => socket.send(this.#slice((sentBytes += bytes) - bytes, bytes)),
+      say: (text) => socket.send(text),
       close: () => socket.terminate(),
     };
   }

@@ -1,4 +1,5 @@
 /** What a run finds, as the JSON in `#result` gives it. */
+import type { Loss } from '../../wire/loss.ts';
 import type { SharedResult } from '../../wire/results.ts';
 import type { DirectionResult, PartialMeasurement } from '../measure/estimate.ts';
 import type { FailureReason } from '../measure/errors.ts';
@@ -6,6 +7,8 @@ import { gradeOf, type Grade } from '../measure/grade.ts';
 import type { IdleLatency } from '../measure/trace.ts';
 import type { Direction } from '../measure/transport.ts';
 import type { WarningCode } from '../measure/warnings.ts';
+
+export type Step = 'latency' | 'loss' | Direction;
 
 export type Throughput = Omit<DirectionResult, 'loadedLatencyMs'> & { loadedMs: number };
 
@@ -15,6 +18,7 @@ export interface Result {
   latency?: IdleLatency & { grade?: Grade };
   download?: Throughput;
   upload?: Throughput;
+  loss?: Loss;
   unfinished?: PartialMeasurement['unfinished'];
   warnings: WarningCode[];
   /** `direction` is the one that it ended, if one had begun. */
@@ -26,6 +30,7 @@ export interface Findings {
   latency?: Partial<Result['latency']>;
   download?: Partial<Throughput>;
   upload?: Partial<Throughput>;
+  loss?: Loss;
   warnings: string[];
 }
 
@@ -39,6 +44,7 @@ export function findingsOf(shared: SharedResult): Findings {
     latency: { idleMs, jitterMs: shared.jitterMs ?? undefined, grade },
     download: { bitsPerSecond: shared.downloadBitsPerSecond ?? undefined, loadedMs: down },
     upload: { bitsPerSecond: shared.uploadBitsPerSecond ?? undefined, loadedMs: up },
+    loss: shared.loss,
     warnings: shared.warnings,
   };
 }

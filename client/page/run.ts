@@ -7,7 +7,7 @@ import type { DirectionResult, Measurement, PartialMeasurement } from '../measur
 import { runTest, type RunOptions } from '../measure/run.ts';
 import type { Direction } from '../measure/transport.ts';
 import { createDevice } from './device.ts';
-import type { Result, Throughput } from './result.ts';
+import type { Result, Step, Throughput } from './result.ts';
 import { asSentence } from './wording.ts';
 
 /** As long as a server waits by default, so that any outage that a test can survive is measured. */
@@ -17,7 +17,7 @@ export interface PageRun extends Pick<RunOptions, 'durationMs' | 'signal' | 'onP
   web: Web;
   token: string | undefined;
   onInfo(info: Info): void;
-  onStep(step: 'latency' | Direction, soFar: Result): void;
+  onStep(step: Step, soFar: Result): void;
 }
 
 const throughputOf = ({ loadedLatencyMs, ...rest }: DirectionResult): Throughput => ({
@@ -26,12 +26,13 @@ const throughputOf = ({ loadedLatencyMs, ...rest }: DirectionResult): Throughput
 });
 
 function resultOf(found: Measurement | PartialMeasurement): Result {
-  const { latency, download, warnings } = found;
+  const { latency, download, loss, warnings } = found;
   const whole = 'upload' in found ? found : undefined;
   return {
     latency: latency && { idleMs: latency.idleMs, jitterMs: latency.jitterMs, grade: whole?.latency.grade },
     download: download && throughputOf(download),
     upload: whole && throughputOf(whole.upload),
+    loss,
     warnings: warnings.map(({ code }) => code),
   };
 }
@@ -43,7 +44,7 @@ export function describeError(error: unknown): NonNullable<Result['error']> {
 
 export async function runPageTest(run: PageRun): Promise<Result> {
   const transport = new HttpTransport(run.web, run.token);
-  let client: string | undefined;
+  let info: Info | undefined;
   let direction: Direction | undefined;
   let soFar: Result = { warnings: [] };
   run.onStep('latency', soFar);
@@ -52,15 +53,17 @@ export async function runPageTest(run: PageRun): Promise<Result> {
       ...run,
       timeoutMs: TIMEOUT_MS,
       async greet(signal) {
-        const info = await transport.greet(signal);
-        ({ client } = info);
-        run.onInfo(info);
+        run.onInfo((info = await transport.greet(signal)));
       },
-      onStep: (step, found) => run.onStep((direction = step), (soFar = resultOf(found))),
+      openLossMeter: async (signal) => (info?.tcpLoss ? transport.openLossChannel(signal) : undefined),
+      onStep(step, found) {
+        if (step !== 'loss') direction = step;
+        run.onStep(step, (soFar = resultOf(found)));
+      },
     });
-    return { client, ...resultOf(measurement) };
+    return { client: info?.client, ...resultOf(measurement) };
   } catch (error) {
-    const unfinished = failedFor(error) ? error.partial?.unfinished : undefined;
-    return { client, ...soFar, unfinished, error: { ...describeError(error), direction } };
+    const { unfinished, loss } = (failedFor(error) && error.partial) || {};
+    return { client: info?.client, ...soFar, loss, unfinished, error: { ...describeError(error), direction } };
   }
 }

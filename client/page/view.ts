@@ -1,10 +1,11 @@
 /** Writes to the document, as text only: names and addresses come from outside. */
+import { LOSS_DIRECTIONS, type Loss } from '../../wire/loss.ts';
 import type { Info } from '../../wire/page-api.ts';
 import type { PageSetup } from '../../wire/results.ts';
 import { DIRECTIONS, type Direction } from '../measure/transport.ts';
 import { buildCommands } from './commands.ts';
 import type { Words } from './languages/en.ts';
-import { findingsOf, type Findings, type Result } from './result.ts';
+import { findingsOf, type Findings, type Result, type Step } from './result.ts';
 import { setup, wording } from './setup.ts';
 import { baseOf } from './web.ts';
 import { endingOf, noteOf } from './wording.ts';
@@ -59,7 +60,17 @@ function showFlags(direction: Direction, flags: string[]): void {
   list.replaceChildren(...flags.map((flag) => build('li', flag)));
 }
 
+function showLoss(loss: Loss | undefined): void {
+  find('#loss').hidden = !loss;
+  for (const direction of LOSS_DIRECTIONS) {
+    const { figure, notes } = wording.loss(loss, direction);
+    find(`#loss-${direction} b`).textContent = figure;
+    find(`#loss-${direction} .note`).textContent = notes.join(' ');
+  }
+}
+
 function showFindings(result: Findings): void {
+  showLoss(result.loss);
   showLatency('idle', result.latency?.idleMs);
   showLatency('jitter', result.latency?.jitterMs);
   for (const direction of DIRECTIONS) {
@@ -83,7 +94,7 @@ export function showError(message = ''): void {
   find('#error').textContent = message;
 }
 
-export function showStep(step: 'latency' | Direction, soFar: Result): void {
+export function showStep(step: Step, soFar: Result): void {
   document.body.dataset.state = 'running';
   find('#run').textContent = wording.say('stop');
   find('#status').textContent = wording.say(`measuring.${step}`);

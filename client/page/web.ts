@@ -72,6 +72,7 @@ export class BrowserWeb implements Web {
         if (at + bytes > POOL_BYTES) at = 0;
         socket.send((this.#pool ??= buildPool()).subarray(at, (at += bytes)));
       },
+      say: (text) => socket.send(text),
       close: () => socket.close(),
     };
   }

@@ -1,4 +1,5 @@
 /** Figures and judgements as a visitor reads them. The server uses it too, for a result's preview and picture. */
+import { lossPercent, sampleOf, type Loss, type LossDirection } from '../../wire/loss.ts';
 import { isTimedByServer, type SharedResult } from '../../wire/results.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import type { Direction } from '../measure/transport.ts';
@@ -90,6 +91,27 @@ export class Wording {
 
   rates(download: Figure, upload: Figure): string {
     return this.say('rates', { download: this.rate(download).join(' '), upload: this.rate(upload).join(' ') });
+  }
+
+  percent(fraction: number): string {
+    return String(lossPercent(fraction)).replace('.', this.say('decimal'));
+  }
+
+  /** One direction's loss on the idle line in percent, and what to know of it. */
+  loss(loss: Loss | undefined, direction: LossDirection): { figure: string; notes: string[] } {
+    const [idle, loaded] = [loss?.idle, direction === 'down' ? loss?.download : loss?.upload].map((phase) =>
+      sampleOf(phase, direction),
+    );
+    const range = idle && { ...idle, low: this.percent(idle.low), high: this.percent(idle.high) };
+    const notes = [
+      range && this.say(range.lost === 0 ? 'loss.none' : 'loss.some', range),
+      loaded && this.say('loss.loaded', { percent: this.percent(loaded.fraction) }),
+      loss?.method === 'tcp' && direction === 'up' && this.say('loss.unseen'),
+    ];
+    return {
+      figure: idle ? this.percent(idle.fraction) : UNKNOWN,
+      notes: notes.filter((note) => typeof note === 'string'),
+    };
   }
 
   /** A stored result may come from a newer client. */

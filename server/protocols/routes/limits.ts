@@ -15,3 +15,9 @@ export const TALLIES = {
   download: { tickMs: 100, dueBytes: 128 * KIB, dueMs: Infinity },
   upload: { tickMs: 25, dueBytes: 24 * KIB, dueMs: 400 },
 };
+
+/** Between the pings that count loss. The least makes 80 kbit/s. */
+export const LOSS_GAP_MS = { least: 10, most: 1000 };
+
+/** TCP's counters are read this often at least, while loss is counted. */
+export const LOSS_POLL_MS = 50;

@@ -2,15 +2,19 @@
 import type { Exchange, Routes } from '../http/exchange.ts';
 import { receiveBytes, sendAskedBytes, sendEmpty, sendJson } from '../http/handlers.ts';
 import { Marks } from './marks.ts';
+import { isBehindProxy } from './tcp-path.ts';
 
 function sendInfo(exchange: Exchange): void {
-  const { settings, publicPorts, load } = exchange.context;
+  const { context, connection, wire } = exchange;
+  const { settings, publicPorts, load } = context;
   sendJson(exchange, {
     client: exchange.party.address,
     name: settings.registration_name,
     ports: publicPorts,
     byteOrder: settings.byte_order,
     webSockets: true,
+    tcpLoss:
+      connection.tcpInfo()?.segments !== undefined && !isBehindProxy({ context, connection, headers: wire.headers }),
     replica: load.replica,
     load: load.mark,
   });

@@ -1,6 +1,6 @@
 /**
  * WebSocket framing (RFC 6455) for a server that discards what it is sent. A general library gathers and unmasks each
- * message, which at 16 MiB a message would let a few uploads fill the memory. This holds one header and one ping.
+ * message, which at 16 MiB a message would let a few uploads fill the memory. This holds one header and 125 bytes.
  */
 import { MAX_MESSAGE_BYTES } from './limits.ts';
 
@@ -24,10 +24,15 @@ export function encodeFrame(opcode: number, payload: Buffer): Buffer {
   return Buffer.concat([encodeHeader(opcode, payload.length), payload]);
 }
 
+export const encodeClose = (code: number): Buffer => encodeFrame(OPCODE.close, Buffer.from([code >> 8, code & 0xff]));
+
 export interface FrameListener {
   /** So many more bytes of a binary message have passed. */
   onLoad(bytes: number): void;
   onPing(payload: Buffer): void;
+  onPong?(payload: Buffer): void;
+  /** Only for a message of one frame that is no longer than a ping may be. */
+  onText?(text: string): void;
   onClose(): void;
   /** Nothing is reported after this, or after `onClose`. */
   onViolation(closeCode: number): void;
@@ -35,7 +40,7 @@ export interface FrameListener {
 
 type State =
   | { kind: 'header'; filled: number }
-  | { kind: 'payload'; opcode: number; leftBytes: number; ping?: Buffer }
+  | { kind: 'payload'; opcode: number; leftBytes: number; held?: Buffer }
   | { kind: 'over' };
 
 export class FrameParser {
@@ -60,7 +65,7 @@ export class FrameParser {
         continue;
       }
       const count = Math.min(state.leftBytes, bytes.length - at);
-      if (state.ping) bytes.copy(state.ping, state.ping.length - state.leftBytes, at, at + count);
+      if (state.held) bytes.copy(state.held, state.held.length - state.leftBytes, at, at + count);
       at += count;
       state.leftBytes -= count;
       if (state.opcode === OPCODE.binary) this.#listener.onLoad(count);
@@ -83,6 +88,7 @@ export class FrameParser {
     const [first, bytes] = [this.#header.readUInt8(0), this.#payloadBytes()];
     const isFinal = (first & FINAL) !== 0;
     let opcode = first & 0x0f;
+    const isShortText = opcode === OPCODE.text && isFinal && bytes <= MAX_CONTROL_BYTES;
     if (first & RESERVED) return this.#fail(CLOSE_CODE.protocolError);
     if (opcode >= OPCODE.close) {
       if (opcode > OPCODE.pong || !isFinal || bytes > MAX_CONTROL_BYTES) return this.#fail(CLOSE_CODE.protocolError);
@@ -96,18 +102,20 @@ export class FrameParser {
       this.#unfinished = isFinal ? undefined : message;
       opcode = message.opcode;
     }
-    const ping = opcode === OPCODE.ping && { ping: Buffer.alloc(bytes) };
-    this.#state = { kind: 'payload', opcode, leftBytes: bytes, ...ping };
+    const held = (opcode > OPCODE.close || isShortText) && { held: Buffer.alloc(bytes) };
+    this.#state = { kind: 'payload', opcode, leftBytes: bytes, ...held };
     if (bytes === 0) this.#endFrame(this.#state);
   }
 
-  #endFrame({ opcode, ping }: { opcode: number; ping?: Buffer }): void {
+  #endFrame({ opcode, held }: { opcode: number; held?: Buffer }): void {
     this.#state = opcode === OPCODE.close ? { kind: 'over' } : { kind: 'header', filled: 0 };
     if (opcode === OPCODE.close) this.#listener.onClose();
-    if (!ping) return;
+    if (!held) return;
     const maskAt = this.#maskAt();
-    ping.forEach((byte, at) => (ping[at] = byte ^ this.#header.readUInt8(maskAt + (at % 4))));
-    this.#listener.onPing(ping);
+    held.forEach((byte, at) => (held[at] = byte ^ this.#header.readUInt8(maskAt + (at % 4))));
+    if (opcode === OPCODE.text) this.#listener.onText?.(held.toString());
+    else if (opcode === OPCODE.pong) this.#listener.onPong?.(held);
+    else this.#listener.onPing(held);
   }
 
   #fail(closeCode: number): void {

@@ -1,25 +1,17 @@
-import type { ServerContext } from '../../context.ts';
-import type { Connection } from '../../transfer/connection.ts';
 import type { Direction, Outcome, Protocol } from '../../transfer/labels.ts';
-import type { Party, Transfer } from '../../transfer/meter.ts';
+import type { Transfer } from '../../transfer/meter.ts';
 import { sendPayload } from '../../transfer/send.ts';
 import { pieceBytesOf, PieceWriter } from '../http/pieces.ts';
-import type { HttpSession } from '../http/session.ts';
-import { CLOSE_CODE, encodeFrame, encodeHeader, FrameParser, OPCODE } from './frames.ts';
+import { CLOSE_CODE, encodeClose, encodeFrame, encodeHeader, FrameParser, OPCODE } from './frames.ts';
 import { MAX_OTHER_BYTES, MAX_PONGS, MAX_QUEUED_BYTES, MAX_SENT_MESSAGE_BYTES } from './limits.ts';
+import type { Handshake, Run } from './upgrade.ts';
 
-/** An admitted WebSocket, whose handshake has been answered. */
-export interface Opened {
-  context: ServerContext;
-  connection: Connection;
+export interface Opened extends Handshake {
   direction: Direction;
-  party: Party;
-  query: URLSearchParams;
-  session: HttpSession;
 }
 
-/** What is spoken on a WebSocket. `finish` is called when the connection closes, which may be during `start`. */
-export type Dialect = (opened: Opened) => Pick<FramedTransfer, 'start' | 'finish'>;
+/** How payload is moved on a WebSocket. */
+export type Dialect = (opened: Opened) => Run;
 
 export interface WebSocketProfile {
   protocol: Protocol;
@@ -90,7 +82,7 @@ export class FramedTransfer {
   /** Sends the close frame. Closing TCP waits for the client's, or a reset could take the last word with it. */
   close(outcome: Outcome, code: number = CLOSE_CODE.normal): void {
     if (outcome !== 'error') this.#profile.beforeClose?.();
-    this.#send(OPCODE.close, Buffer.from([code >> 8, code & 0xff]));
+    if (!this.#ending) this.#opened.connection.stream.write(encodeClose(code));
     this.#ending ??= outcome;
   }
 

@@ -1,23 +1,40 @@
 /** The WebSocket handshake. It agrees to no extension: ndt7's clients upload zeros, which would compress to nothing. */
 import { createHash } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Refusal } from '../../admission/refusals.ts';
 import type { ServerContext } from '../../context.ts';
-import type { Direction } from '../../transfer/labels.ts';
+import type { Connection } from '../../transfer/connection.ts';
+import type { Outcome } from '../../transfer/labels.ts';
+import type { Party } from '../../transfer/meter.ts';
 import { admitRequest, describeRefusal } from '../http/admit.ts';
 import { headersWith, splitTarget } from '../http/exchange.ts';
 import type { RequestHead } from '../http/request-head.ts';
 import { formatHead } from '../http/response-head.ts';
 import type { HttpSession } from '../http/session.ts';
 import { MAX_QUERY_BYTES } from './limits.ts';
-import type { Dialect } from './transfer.ts';
 
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
 const VERSION = '13';
 
+/** An admitted WebSocket, whose handshake has been answered. */
+export interface Handshake {
+  context: ServerContext;
+  connection: Connection;
+  party: Party;
+  query: URLSearchParams;
+  headers: IncomingHttpHeaders;
+  session: HttpSession;
+}
+
+/** What is spoken on it. `finish` is called when the connection closes, which may be during `start`. */
+export interface Run {
+  start(): void;
+  finish(outcome: Outcome): void;
+}
+
 export interface WebSocketRoute {
-  direction: Direction;
-  dialect: Dialect;
+  open(handshake: Handshake): Run;
   subprotocol?: string;
 }
 
@@ -70,7 +87,7 @@ export function serveWebSocket(
       ...(route.subprotocol && { 'Sec-WebSocket-Protocol': route.subprotocol }),
     }),
   );
-  const run = route.dialect({ context, connection, direction: route.direction, party: pass, query, session });
+  const run = route.open({ context, connection, party: pass, query, headers: request.headers, session });
   session.begin().onEnd = (outcome) => {
     run.finish(outcome);
     pass.release();

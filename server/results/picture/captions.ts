@@ -1,7 +1,8 @@
 /** What a picture says, in signs that its font has. */
-import type { Tone } from '../../../client/page/advice.ts';
+import { lossAdviceFor, type Tone } from '../../../client/page/advice.ts';
 import { findingsOf } from '../../../client/page/result.ts';
 import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
+import { sampleOf } from '../../../wire/loss.ts';
 import type { SharedResult } from '../../../wire/results.ts';
 import { PRODUCT_NAME } from '../../web/branding.ts';
 import type { Typeface } from './typeface.ts';
@@ -20,7 +21,8 @@ export interface Captions {
   reference: string;
   rates: Record<'download' | 'upload', Reading>;
   latencies: Record<'idle' | 'jitter' | 'downloadLatency' | 'uploadLatency', Reading>;
-  /** The first of the failure, the grade and the warning. `remarks` has the others. */
+  loss: string;
+  /** The first of the failure, the loss, the grade and the warning. `remarks` has the others. */
   headline: string;
   tone: Tone;
   remarks: string;
@@ -38,13 +40,26 @@ export function drawableName(name: string, typeface: Typeface): string {
 
 function findingsIn(shared: SharedResult, wording: Wording): { tone: Tone; title: string }[] {
   const { failure, warnings } = shared;
-  const verdict = wording.verdict(findingsOf(shared));
+  const findings = findingsOf(shared);
+  const [verdict, ofLoss] = [wording.verdict(findings), lossAdviceFor(findings)];
+  const doubtsFigures = warnings.some((code) => code !== 'no-udp');
   const failed = wording.say(failure?.direction ? `failed.${failure.direction}` : 'unfinished');
   return [
     ...(failure ? [{ tone: 'poor' as const, title: failed }] : []),
+    ...(ofLoss ? [{ tone: ofLoss[1], title: wording.say(`effect.${ofLoss[0]}`) }] : []),
     ...(verdict ? [verdict] : []),
-    ...(warnings.length > 0 ? [{ tone: 'fair' as const, title: wording.say('hasWarnings') }] : []),
+    ...(doubtsFigures ? [{ tone: 'fair' as const, title: wording.say('hasWarnings') }] : []),
   ];
+}
+
+/** Of the idle line, with the counts that it rests on. */
+function describeLoss({ loss }: SharedResult, wording: Wording): string {
+  const parts = (['down', 'up'] as const).flatMap((direction) => {
+    const sample = sampleOf(loss?.idle, direction);
+    if (!sample) return [];
+    return `${wording.say(`loss.${direction}`)}: ${wording.percent(sample.fraction)}% (${sample.lost}/${sample.packets})`;
+  });
+  return parts.join(' · ');
 }
 
 /** In English if the font lacks the language's script, as it does Chinese. */
@@ -77,6 +92,7 @@ export function buildCaptions(
       downloadLatency: latency(wording.say('whileDownloading'), shared.downloadLatencyMs),
       uploadLatency: latency(wording.say('whileUploading'), shared.uploadLatencyMs),
     },
+    loss: describeLoss(shared, wording),
     headline: headline?.title ?? '',
     tone: headline?.tone ?? 'fair',
     remarks: remarks.map((remark) => remark.title).join(' '),

@@ -48,6 +48,7 @@ export function buildLines(captions: Captions, hasLogo: boolean, typeface: Typef
     reference: typeface.fit(captions.reference, STYLES.detail, ROOM.whole),
     ...fitReadings(captions.rates, RATE, typeface),
     ...fitReadings(captions.latencies, LATENCY, typeface),
+    loss: typeface.fit(captions.loss, STYLES.detail, ROOM.whole),
     headline: typeface.fit(captions.headline, STYLES.headline, ROOM.whole),
     remarks: typeface.fit(captions.remarks, STYLES.detail, ROOM.whole),
     note: typeface.fit(captions.note, STYLES.note, ROOM.whole),

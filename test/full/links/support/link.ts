@@ -19,6 +19,8 @@ export interface Shape {
   lossPercent?: number;
   /** Added to the round trip. */
   delayMs?: number;
+  /** With a delay: so many packets come twice, and as many are overtaken. */
+  disorderPercent?: number;
   /** Unset means the host's. */
   congestion?: string;
   /** A token bucket each way, as cable has: the link runs at `mbps` until it is `megabytes` ahead of its rate. */
@@ -89,11 +91,30 @@ export class Link {
 
   /** Ends a cut. */
   restore(): void {
-    this.#in('router', 'nft delete table ip link');
+    this.exec('router', 'nft delete table ip link');
+  }
+
+  /** Runs commands, whose words are apart by single spaces, in a side's namespace. */
+  exec(side: Side, ...lines: string[]): void {
+    for (const line of lines) execFileSync('ip', ['netns', 'exec', this.#name(side), ...line.split(' ')]);
+  }
+
+  nft(side: Side, rules: string): string {
+    return execFileSync('ip', ['netns', 'exec', this.#name(side), 'nft', rules], { encoding: 'utf8' });
+  }
+
+  /** Drops a share of all packets in one direction. Gives a function that reads how many of those that `match` it dropped. */
+  loseOneWay(direction: 'up' | 'down', percent: number, match: string): () => number {
+    const from = direction === 'down' ? 'iifname server' : 'oifname server';
+    this.nft(
+      'router',
+      `table inet ${direction} { chain lost { ${match} counter; drop; }; chain forward { type filter hook forward priority 0; ${from} numgen random mod 1000 offset 1 <= ${percent * 10} jump lost; }; }`,
+    );
+    return () => Number(/counter packets (\d+)/.exec(this.nft('router', `list table inet ${direction}`))![1]);
   }
 
   setRate(direction: Direction, mbps: number): void {
-    this.#in('router', `tc qdisc change ${this.#shapers.get(direction)!(mbps)}`);
+    this.exec('router', `tc qdisc change ${this.#shapers.get(direction)!(mbps)}`);
   }
 
   /** Gives a function that reads how much TCP payload has reached a side's interface, and the wall clock's time. */
@@ -120,26 +141,22 @@ export class Link {
     return `${basename(this.#dir)}-${side}`;
   }
 
-  #in(side: Side, ...lines: string[]): void {
-    for (const line of lines) execFileSync('ip', ['netns', 'exec', this.#name(side), ...line.split(' ')]);
-  }
-
   #drop(match: string): void {
-    const rules = `table ip link { chain forward { type filter hook forward priority 0; ${match} drop; }; }`;
-    execFileSync('ip', ['netns', 'exec', this.#name('router'), 'nft', rules]);
+    this.nft('router', `table ip link { chain forward { type filter hook forward priority 0; ${match} drop; }; }`);
   }
 
-  async #build({ downMbps, upMbps, queueMs = 50, lossPercent, delayMs, congestion, burst }: Shape): Promise<void> {
+  async #build(shape: Shape): Promise<void> {
+    const { downMbps, upMbps, queueMs = 50, lossPercent, delayMs, disorderPercent = 0, congestion, burst } = shape;
     for (const side of SIDES) {
       execFileSync('ip', ['netns', 'add', this.#name(side)]);
       this.#made.push(this.#name(side));
-      this.#in(side, 'ip link set lo up');
+      this.exec(side, 'ip link set lo up');
     }
     for (const side of ['server', 'client'] as const) {
-      this.#in('router', `ip link add ${side} up type veth peer eth0 netns ${this.#name(side)}`);
+      this.exec('router', `ip link add ${side} up type veth peer eth0 netns ${this.#name(side)}`);
     }
-    const towardsClient = delayMs ? await this.#delay(delayMs) : 'client';
-    this.#in('router', 'sysctl -qw net.ipv4.ip_forward=1');
+    const towardsClient = delayMs ? await this.#delay(delayMs, disorderPercent) : 'client';
+    this.exec('router', 'sysctl -qw net.ipv4.ip_forward=1');
     const ends = [
       { side: 'server', direction: 'upload', subnet: 1, device: 'server', mbps: upMbps },
       { side: 'client', direction: 'download', subnet: 2, device: towardsClient, mbps: downMbps },
@@ -153,10 +170,10 @@ export class Link {
           : `burst ${slackOf(rate)} latency ${queueMs}ms`;
       const shaper = (rate: number) => `dev ${device} root tbf rate ${rate}mbit ${bucketOf(rate)}`;
       this.#shapers.set(direction, shaper);
-      this.#in('router', `ip address add 10.201.${subnet}.1/24 dev ${device}`, `tc qdisc add ${shaper(mbps)}`);
+      this.exec('router', `ip address add 10.201.${subnet}.1/24 dev ${device}`, `tc qdisc add ${shaper(mbps)}`);
       // Offloading would have the router drop and shape 64 KiB at a time. At 1 Gbit/s the cores need it.
       const segments = Math.max(downMbps, upMbps) < 1000 ? ' gso_max_segs 1' : '';
-      this.#in(
+      this.exec(
         side,
         // An address that turns up a moment later makes Chromium drop its connections.
         'ip link set eth0 addrgenmode none',
@@ -169,17 +186,20 @@ export class Link {
   }
 
   /** Puts a delay line between two taps. Gives the router's new device. */
-  async #delay(roundTripMs: number): Promise<string> {
+  async #delay(roundTripMs: number, disorderPercent: number): Promise<string> {
     const program = join(this.#dir, 'delay-line');
     execFileSync('cc', ['-O2', '-o', program, join(import.meta.dirname, 'delay-line.c')]);
-    this.#in(
+    this.exec(
       'router',
       ...['near', 'far'].flatMap((tap) => [`ip tuntap add ${tap} mode tap`, `ip link set ${tap} up txqueuelen 20000`]),
       'ip link add line up type bridge',
       ...['far', 'client'].map((device) => `ip link set ${device} master line`),
     );
     // Ahead of the programs that are measured, which would otherwise add to the delay.
-    await this.serve(['nice', '-n', '-20', program, 'near', 'far', String(roundTripMs * 500)], 'router');
+    await this.serve(
+      ['nice', '-n', '-20', program, 'near', 'far', String(roundTripMs * 500), String(disorderPercent)],
+      'router',
+    );
     return 'near';
   }
 }

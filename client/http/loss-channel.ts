@@ -1,0 +1,96 @@
+/** Loss towards the client, from a WebSocket on which the server sends the probes and TCP counts them. */
+import { orNothing } from '../../runtime/errors.ts';
+import { scoped } from '../../runtime/scope.ts';
+import { LOSS_PHASES, type LossPhase } from '../../wire/loss.ts';
+import type { LossOrder, LossReport } from '../../wire/page-api.ts';
+import { sleep } from '../clock.ts';
+import type { LossTrace } from '../measure/trace.ts';
+import type { LossMeter } from '../measure/transport.ts';
+import type { Channel, Web } from './web.ts';
+
+/** For the last report. The phases before it have been reported already. */
+const FINISH_MS = 3000;
+/** A new pace is worth a message if it differs by this factor. */
+const PACE_STEP = 1.25;
+
+function traceOf(report: LossReport | null | undefined): LossTrace {
+  const trace: LossTrace = { method: 'tcp' };
+  for (const phase of LOSS_PHASES) {
+    const { sent = 0, lostDown = -1 } = report?.[phase] ?? {};
+    if (Number.isInteger(sent) && Number.isInteger(lostDown) && lostDown >= 0 && lostDown <= sent && sent > 0)
+      trace[phase] = { sent, lostDown };
+  }
+  return trace;
+}
+
+export class LossChannel implements LossMeter {
+  /** A ping with the headers of Ethernet, IP, TCP and TLS. */
+  readonly probeBytes = 100;
+  readonly #channel: Channel;
+  readonly #closed = new AbortController();
+  #isOpen = false;
+  #pace: { phase: LossPhase; gapMs: number } | undefined;
+  #trace: LossTrace | undefined;
+
+  private constructor(web: Web, path: string, onSettled: () => void) {
+    this.#channel = web.openChannel(path, {
+      onOpen: () => {
+        this.#isOpen = true;
+        onSettled();
+      },
+      onMessage: (data) => {
+        if (typeof data !== 'string') return;
+        const report = orNothing(() => JSON.parse(data) as LossReport | null);
+        this.#trace = traceOf(report);
+        if (report?.isFinal) this.close();
+      },
+      onClose: () => {
+        this.close();
+        onSettled();
+      },
+    });
+  }
+
+  /** Nothing if no WebSocket opens within `waitMs`. */
+  static open(web: Web, path: string, waitMs: number, outer: AbortSignal): Promise<LossChannel | undefined> {
+    return scoped(outer, async (signal, stop) => {
+      const meter = new LossChannel(web, path, stop);
+      await sleep(waitMs, signal);
+      return meter.#isOpen ? meter : void meter.close();
+    });
+  }
+
+  pace(phase: LossPhase, gapMs: number): void {
+    const change = gapMs / (this.#pace?.gapMs ?? NaN);
+    if (phase === this.#pace?.phase && change < PACE_STEP && change > 1 / PACE_STEP) return;
+    this.#pace = { phase, gapMs };
+    this.#say({ order: 'pace', phase, gapMs: Math.round(gapMs) });
+  }
+
+  pause(): void {
+    this.#pace = undefined;
+    this.#say({ order: 'pause' });
+  }
+
+  async finish(signal: AbortSignal): Promise<LossTrace | undefined> {
+    this.#say({ order: 'finish' });
+    if (!signal.aborted && this.#isOpen) {
+      await scoped(signal, (own, stop) => {
+        this.#closed.signal.addEventListener('abort', stop);
+        return sleep(FINISH_MS, own);
+      });
+    }
+    return this.#trace;
+  }
+
+  close(): void {
+    if (this.#closed.signal.aborted) return;
+    this.#isOpen = false;
+    this.#closed.abort();
+    this.#channel.close();
+  }
+
+  #say(order: LossOrder): void {
+    if (this.#isOpen) this.#channel.say(JSON.stringify(order));
+  }
+}
