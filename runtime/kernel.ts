@@ -6,12 +6,16 @@ import { endianness } from 'node:os';
 import { causeOf } from './errors.ts';
 import { descriptorOf } from './socket-internals.ts';
 
-/** Those with data. One that is sent again counts again, and one that arrives twice is delivered twice. */
+/** Those with data. */
 export interface Segments {
+  /** With those that were sent again. */
   sent: number;
+  resent: number;
   delivered: number;
-  /** Neither delivered nor taken for lost. */
-  inFlight: number;
+  /** Those that the peer has reported as duplicates. */
+  duplicates: number;
+  /** Not acknowledged in any way. */
+  awaited: number;
   /** All that was written has been acknowledged. */
   isDrained: boolean;
 }
@@ -40,6 +44,8 @@ const SO_MEMINFO = { name: 55, bytes: 36, queuedAt: 0, dropsAt: 32 };
 /** IP_MTU_DISCOVER and its twin. `probe` never fragments, and ignores what ICMP has said of the path. */
 const MTU_DISCOVER = { IPv4: [0, 10], IPv6: [41, 23], want: 1, probe: 3 } as const;
 const [TCP_CLOSE, TCPI_OPT_SACK] = [7, 2];
+/** As far as it is read. */
+const TCP_INFO_BYTES = 220;
 const [F_DUPFD_CLOEXEC, SOCK_CLOEXEC] = [1030, 0x80000];
 const SELF_TEST_TIMEOUT_MS = 2000;
 const OPTIONS = {
@@ -83,11 +89,17 @@ function parseTcpInfo(raw: Buffer, length: number): TcpInfo | undefined {
   if (length >= 192)
     [info.busyUs, info.receiveWindowLimitedUs, info.sendBufferLimitedUs] = [u64(168), u64(176), u64(184)];
   if (length >= 216) [info.bytesSent, info.bytesRetransmitted] = [u64(200), u64(208)];
-  if (length >= 216 && raw.readUInt8(5) & TCPI_OPT_SACK) {
+  if (length >= TCP_INFO_BYTES && raw.readUInt8(5) & TCPI_OPT_SACK) {
     const u32 = (at: number): number => raw.readUInt32LE(at);
-    const [unacked, sacked, lost, resent, notSentBytes] = [u32(24), u32(28), u32(32), u32(36), u32(144)];
-    const inFlight = unacked - sacked - lost + resent;
-    info.segments = { sent: u32(156), delivered: u32(192), inFlight, isDrained: unacked + notSentBytes === 0 };
+    const [unacked, sacked, notSentBytes] = [u32(24), u32(28), u32(144)];
+    info.segments = {
+      sent: u32(156),
+      resent: info.retransmits,
+      delivered: u32(192),
+      duplicates: u32(216),
+      awaited: unacked - sacked,
+      isDrained: unacked + notSentBytes === 0,
+    };
   }
   return info;
 }
@@ -125,7 +137,7 @@ export async function loadKernel(
     const control = libc.func('int fcntl(int, int, int)');
     const accept = libc.func('int accept4(int, void *, void *, int)');
     const orNone = (fd: number): number | undefined => (fd < 0 ? undefined : fd);
-    const raw = Buffer.alloc(216);
+    const raw = Buffer.alloc(TCP_INFO_BYTES);
     const word = new Int32Array(new ArrayBuffer(4));
     const tcpInfo = (socket: Socket): TcpInfo | undefined => {
       word[0] = raw.length;

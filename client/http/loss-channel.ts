@@ -24,7 +24,7 @@ function traceOf(report: LossReport | null | undefined): LossTrace {
 }
 
 export class LossChannel implements LossMeter {
-  /** A ping with the headers of Ethernet, IP, TCP and TLS. */
+  /** A small frame with the headers of Ethernet, IP, TCP and TLS. */
   readonly probeBytes = 100;
   readonly #channel: Channel;
   readonly #closed = new AbortController();

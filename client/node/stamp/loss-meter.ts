@@ -13,8 +13,11 @@ const LINK_HEADER_BYTES = 14;
 const MAX_PROBES = 65_536;
 /** Probes that are sent at once to make up for a late timer. */
 const MAX_CATCH_UP = 4;
-/** On an idle line, the probes go this many times as often at most as a queue delays them. So they fill no slow line. */
-const PROBES_PER_QUEUE = 4;
+/**
+ * The probes must not fill an idle line, or they would lose each other. So the least gap between them begins at
+ * `firstMs`, and changes by a factor at each reply: up while the latest few all met a queue, and otherwise down.
+ */
+const LEAST_GAP = { firstMs: 10, mostMs: 50, up: 1.1, down: 0.97, queueMs: 20, replies: 3 };
 /** At the end: the least wait for a reply beyond twice its usual time, and the most time for getting one. */
 const CLOSING = { waitMs: 150, mostMs: 5000, pollMs: 5 };
 /** The latest replies, whose slowest gives the usual time. */
@@ -32,6 +35,7 @@ export class StampLossMeter implements LossMeter {
   readonly #probes: Probe[] = [];
   readonly #recentMs: number[] = [];
   #leastMs = Infinity;
+  #leastGapMs = LEAST_GAP.firstMs;
   #pace: { phase: LossPhase; gapMs: number } | undefined;
   #lastDueMs = -Infinity;
   #timer: NodeJS.Timeout | undefined;
@@ -42,9 +46,7 @@ export class StampLossMeter implements LossMeter {
     sender.onReply = (reply) => {
       const { replies, sentAtMs } = this.#probes[reply.sequence]!;
       if (replies.length < MAX_REPLIES) replies.push(reply);
-      const roundTripMs = performance.now() - sentAtMs;
-      if (this.#recentMs.push(roundTripMs) > RECENT_REPLIES) this.#recentMs.shift();
-      this.#leastMs = Math.min(this.#leastMs, roundTripMs);
+      this.#noteRoundTrip(performance.now() - sentAtMs);
     };
   }
 
@@ -88,6 +90,14 @@ export class StampLossMeter implements LossMeter {
     this.#sender.close();
   }
 
+  #noteRoundTrip(ms: number): void {
+    if (this.#recentMs.push(ms) > RECENT_REPLIES) this.#recentMs.shift();
+    this.#leastMs = Math.min(this.#leastMs, ms);
+    const hasQueue = Math.min(...this.#recentMs.slice(-LEAST_GAP.replies)) - this.#leastMs > LEAST_GAP.queueMs;
+    const gapMs = Math.max(this.#pace?.gapMs ?? 0, this.#leastGapMs) * (hasQueue ? LEAST_GAP.up : LEAST_GAP.down);
+    this.#leastGapMs = Math.min(LEAST_GAP.mostMs, gapMs);
+  }
+
   #send(phase: LossPhase): void {
     if (this.#probes.length >= MAX_PROBES) return;
     this.#probes.push({ phase, sentAtMs: performance.now(), replies: [] });
@@ -98,8 +108,7 @@ export class StampLossMeter implements LossMeter {
     clearTimeout(this.#timer);
     if (!this.#pace) return;
     const [{ phase }, nowMs] = [this.#pace, performance.now()];
-    const queueMs = phase === 'idle' && this.#recentMs.length > 0 ? Math.min(...this.#recentMs) - this.#leastMs : 0;
-    const gapMs = Math.max(this.#pace.gapMs, queueMs / PROBES_PER_QUEUE);
+    const gapMs = Math.max(this.#pace.gapMs, phase === 'idle' ? this.#leastGapMs : 0);
     this.#lastDueMs = Math.max(this.#lastDueMs, nowMs - MAX_CATCH_UP * gapMs);
     for (; this.#lastDueMs + gapMs <= nowMs; this.#lastDueMs += gapMs) this.#send(phase);
     this.#timer = setTimeout(() => this.#sendWhatIsDue(), this.#lastDueMs + gapMs - nowMs);

@@ -16,7 +16,7 @@ export const TALLIES = {
   upload: { tickMs: 25, dueBytes: 24 * KIB, dueMs: 400 },
 };
 
-/** Between the pings that count loss. The least makes 80 kbit/s. */
+/** Between the frames that count loss. The least makes 60 kbit/s, and 80 with TLS. */
 export const LOSS_GAP_MS = { least: 10, most: 1000 };
 
 /** TCP's counters are read this often at least, while loss is counted. */

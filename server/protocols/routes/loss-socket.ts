@@ -1,4 +1,4 @@
-/** The page's WebSocket for loss towards the client: small pings at the client's pace, and what TCP counted of them. */
+/** The page's WebSocket for loss towards the client: small frames at the client's pace, and what TCP counted of them. */
 import { orNothing } from '../../../runtime/errors.ts';
 import { LOSS_PHASES } from '../../../wire/loss.ts';
 import type { LossOrder, LossReport } from '../../../wire/page-api.ts';
@@ -22,7 +22,8 @@ class LossSocket implements Run {
   readonly #isBehindProxy: boolean;
   readonly #counts = new SegmentCounts();
   #order: LossOrder = { order: 'pause' };
-  #pingedAtMs = -Infinity;
+  #sentAtMs = -Infinity;
+  #awaitsPong = false;
   #leastPongMs = Infinity;
   #reported = JSON.stringify({ isFinal: false });
   #timer: NodeJS.Timeout | undefined;
@@ -63,6 +64,7 @@ class LossSocket implements Run {
 
   #notePong(payload: Buffer): void {
     const roundTripMs = payload.length === 8 ? performance.now() - payload.readDoubleBE() : NaN;
+    this.#awaitsPong = false;
     if (roundTripMs >= 0) this.#leastPongMs = Math.min(this.#leastPongMs, roundTripMs);
   }
 
@@ -73,25 +75,27 @@ class LossSocket implements Run {
     const { segments, minRttUs = 0, rttUs = 0 } = connection.tcpInfo() ?? {};
     if (!segments || this.#isBehindProxy) return this.#report({ isFinal: true });
 
-    this.#counts.note(segments, nowMs);
+    this.#counts.note(segments, nowMs, rttUs / 1000);
     if (order.order === 'pace') this.#counts.begin(order.phase);
     else if (order.order === 'finish' && segments.isDrained) this.#counts.end();
-    const { phases, isFinal } = this.#counts.settled(rttUs / 1000);
+    const { isFinal, ...phases } = this.#counts.settled();
     this.#report({ ...(!isPathLonger(this.#leastPongMs, minRttUs / 1000) && phases), isFinal });
     if (isFinal) return;
 
-    const waitMs = (): number => (order.order === 'pace' ? this.#pingedAtMs + order.gapMs - nowMs : Infinity);
+    const waitMs = (): number => (order.order === 'pace' ? this.#sentAtMs + order.gapMs - nowMs : Infinity);
     // A timer may fire a millisecond early.
-    if (waitMs() < 1) this.#ping(nowMs);
+    if (waitMs() < 1) this.#sendProbe(nowMs);
     this.#timer = setTimeout(() => this.#tick(), Math.min(LOSS_POLL_MS, waitMs()));
   }
 
-  /** A browser answers a ping without waking the page. */
-  #ping(nowMs: number): void {
+  /** Neither a ping nor a pong wakes the page. One ping is out at a time, since clients hang up on a flood of them. */
+  #sendProbe(nowMs: number): void {
     const [{ stream }, payload] = [this.#handshake.connection, Buffer.alloc(8)];
-    this.#pingedAtMs = nowMs;
+    this.#sentAtMs = nowMs;
     payload.writeDoubleBE(nowMs);
-    if (stream.writableLength === 0) stream.write(encodeFrame(OPCODE.ping, payload));
+    if (stream.writableLength > 0) return;
+    stream.write(encodeFrame(this.#awaitsPong ? OPCODE.pong : OPCODE.ping, payload));
+    this.#awaitsPong = true;
   }
 
   #report(report: LossReport): void {

@@ -1,49 +1,89 @@
-/** The segments that one connection sent and lost in each phase of a test, from readings of TCP's counters. */
+/**
+ * The segments that one connection sent and lost in each phase of a test, from readings of TCP's counters. A segment
+ * that is sent again was lost, unless the client says that it got it twice. Linux also merges the small, unacknowledged
+ * segments behind it into that one, so a burst of loss is sent again as one segment: those count with it.
+ */
 import type { Segments } from '../../../runtime/kernel.ts';
 import type { LossCounts, LossPhase } from '../../../wire/loss.ts';
 
-/** Within this, the client has said which segments it got twice. */
+/** Within this, the client has usually said which segments it got twice. */
 const SETTLING = { ms: 50, roundTrips: 2 };
-
-interface Reading {
-  atMs: number;
-  delivered: number;
-  lost: number;
-}
+/** And within this always. A later duplicate is the network's own. */
+const DUPLICATE = { ms: 1000, roundTrips: 4 };
 
 /** Only segments whose fate is known count, so the last round trip of a phase counts to the next. */
-export class SegmentCounts {
-  /** Where each phase began, and last where the test ended. */
-  readonly #marks: (Reading & { phase?: LossPhase; isSettled?: boolean })[] = [];
-  #latest: Reading = { atMs: 0, delivered: 0, lost: 0 };
+interface Tally {
+  phase: LossPhase;
+  delivered: number;
+  lost: number;
+  endedAtMs?: number;
+  isSettled?: boolean;
+}
 
-  note({ sent, delivered, inFlight }: Pick<Segments, 'sent' | 'delivered' | 'inFlight'>, atMs: number): void {
-    const lost = Math.max(0, sent - delivered - inFlight);
-    this.#latest = { atMs, delivered, lost };
-    // TCP takes a segment that is late for lost, until the client says that it came after all.
-    for (const mark of this.#marks) mark.lost = Math.min(mark.lost, lost);
+/** What was sent again between two readings. */
+interface Retransmission {
+  tally: Tally;
+  atMs: number;
+  resent: number;
+  merged: number;
+}
+
+/** Those that were sent for the first time, and are neither delivered nor awaited any more. */
+const mergedIn = ({ sent, resent, delivered, awaited }: Segments): number => sent - resent - delivered - awaited;
+
+export class SegmentCounts {
+  readonly #tallies: Tally[] = [];
+  #recent: Retransmission[] = [];
+  #last: Segments | undefined;
+  #nowMs = 0;
+  #isOver = false;
+
+  note(now: Segments, atMs: number, roundTripMs: number): void {
+    const [last = now, tally] = [this.#last, this.#tallies.at(-1)];
+    [this.#last, this.#nowMs] = [now, atMs];
+    if (tally && !this.#isOver) {
+      const resent = now.resent - last.resent;
+      const merged = resent > 0 ? Math.max(0, mergedIn(now) - mergedIn(last)) : 0;
+      tally.delivered += now.delivered - last.delivered;
+      tally.lost += resent + merged;
+      if (resent > 0) this.#recent.push({ tally, atMs, resent, merged });
+    }
+    const ago = ({ ms, roundTrips }: typeof SETTLING): number => atMs - ms - roundTrips * roundTripMs;
+    this.#recent = this.#recent.filter((each) => each.atMs > ago(DUPLICATE));
+    for (let count = now.duplicates - last.duplicates; count > 0 && this.#recent.length > 0; count--) this.#takeBack();
+    for (const each of this.#tallies) each.isSettled ||= (each.endedAtMs ?? Infinity) <= ago(SETTLING);
   }
 
   /** Each phase begins once. */
   begin(phase: LossPhase): void {
-    if (!this.#marks.some((mark) => mark.phase === phase)) this.#marks.push({ ...this.#latest, phase });
+    if (this.#isOver || this.#tallies.some((tally) => tally.phase === phase)) return;
+    this.#endPhase();
+    this.#tallies.push({ phase, delivered: 0, lost: 0 });
   }
 
   end(): void {
-    if (this.#marks.every(({ phase }) => phase)) this.#marks.push({ ...this.#latest });
+    this.#endPhase();
+    this.#isOver = true;
   }
 
   /** The phases that ended long enough ago, and whether the test did. */
-  settled(roundTripMs: number): { phases: Partial<Record<LossPhase, LossCounts>>; isFinal: boolean } {
-    const untilMs = this.#latest.atMs - SETTLING.ms - SETTLING.roundTrips * roundTripMs;
-    for (const mark of this.#marks) mark.isSettled ||= mark.atMs <= untilMs;
-    const marks = this.#marks.filter(({ isSettled }) => isSettled);
-    const phases = marks.flatMap(({ phase, delivered, lost }, at): [LossPhase, LossCounts][] => {
-      const end = marks[at + 1];
-      if (!phase || !end) return [];
-      const [lostDown, arrived] = [end.lost - lost, end.delivered - delivered];
-      return lostDown + arrived > 0 ? [[phase, { sent: lostDown + arrived, lostDown }]] : [];
-    });
-    return { phases: Object.fromEntries(phases), isFinal: marks.some(({ phase }) => !phase) };
+  settled(): Partial<Record<LossPhase, LossCounts>> & { isFinal: boolean } {
+    const phases = this.#tallies
+      .filter(({ isSettled, delivered, lost }) => isSettled && delivered + lost > 0)
+      .map(({ phase, delivered, lost }) => [phase, { sent: delivered + lost, lostDown: lost }] as const);
+    return { ...Object.fromEntries(phases), isFinal: this.#isOver && this.#tallies.every((each) => each.isSettled) };
+  }
+
+  #endPhase(): void {
+    const tally = this.#tallies.at(-1);
+    if (tally) tally.endedAtMs ??= this.#nowMs;
+  }
+
+  /** The one that holds the most is the likeliest to hold something that had arrived. */
+  #takeBack(): void {
+    const found = this.#recent.reduce((most, each) => (each.merged > most.merged ? each : most));
+    found.tally.lost -= 1 + found.merged;
+    [found.resent, found.merged] = [found.resent - 1, 0];
+    this.#recent = this.#recent.filter(({ resent }) => resent > 0);
   }
 }

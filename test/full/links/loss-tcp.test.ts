@@ -25,7 +25,7 @@ async function runPage(link: Link, url: string, engine = 'chromium'): Promise<Re
 function markPings(link: Link, pingBytes: number): string {
   const mark = `iifname server meta length ${52 + pingBytes} ct mark set 1`;
   link.nft('router', `table ip pings { chain forward { type filter hook forward priority -10; ${mark}; }; }`);
-  return `ct mark 1 meta length >= ${52 + pingBytes} tcp flags & (fin | rst) == 0 tcp option sack missing`;
+  return 'ct mark 1 tcp flags & psh != 0';
 }
 
 const CASES = [
@@ -63,7 +63,7 @@ for (const [percent, delayMs] of [
   test(`${percent}% lost up at ${delayMs} ms is not shown as loss down`, async (t) => {
     const link = await createLink(t, { delayMs });
     await serveStamp(link);
-    const dropped = link.loseOneWay('up', percent, markPings(link, 10).replace(/ meta length.*/, ''));
+    const dropped = link.loseOneWay('up', percent, markPings(link, 10).replace(/ tcp.*/, ''));
     const { loss } = await runPage(link, URL);
     const down = LOSS_PHASES.reduce((sum, phase) => sum + (loss?.[phase]?.lostDown ?? 0), 0);
     t.diagnostic(`${JSON.stringify(loss)}, where ${dropped()} were dropped up`);
