@@ -7,6 +7,7 @@ const PARSER_TESTS = {
   MMG: 'test/wire/mmg.test.ts',
   iperf3: 'test/server/protocols/iperf3/wire.test.ts',
   'the peer port': 'test/server/peers/frames.test.ts',
+  STAMP: 'test/wire/stamp.test.ts',
   PROXY: 'test/server/proxy-header.test.ts',
   'config.txt': 'test/server/settings/resolve.test.ts',
   'WebSocket frames': 'test/server/protocols/websocket/frames.test.ts',

@@ -25,6 +25,9 @@ export type WarningCode = keyof typeof WARNINGS;
 /** Those that doubt a rate. */
 export type DirectionWarning = Exclude<WarningCode, 'no-udp'>;
 
+/** `no-udp` says only that loss is missing. */
+export const doubtsRate = (code: string): boolean => code !== 'no-udp';
+
 export interface Warning {
   code: WarningCode;
   message: string;

@@ -2,7 +2,7 @@
 import type { FailureReason } from '../../client/measure/errors.ts';
 import { stallsIn } from '../../client/measure/timeline.ts';
 import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
-import { WARNINGS, type DirectionWarning } from '../../client/measure/warnings.ts';
+import { doubtsRate, WARNINGS, type DirectionWarning } from '../../client/measure/warnings.ts';
 import type { Tone } from '../../client/page/advice.ts';
 import { findingsOf } from '../../client/page/result.ts';
 import { endingOf } from '../../client/page/wording.ts';
@@ -50,8 +50,7 @@ const CAUSES: Partial<Record<FailureReason, string>> = {
 const own = <T>(table: Partial<Record<string, T>>, key: string): T | undefined =>
   Object.hasOwn(table, key) ? table[key] : undefined;
 
-/** `no-udp` says only that loss is missing. */
-export const rateWarningsOf = ({ warnings }: StoredResult): string[] => warnings.filter((code) => code !== 'no-udp');
+export const rateWarningsOf = ({ warnings }: StoredResult): string[] => warnings.filter(doubtsRate);
 
 const warningsIn = (result: StoredResult, direction: Direction): string[] =>
   result.details?.[direction]?.warnings ?? rateWarningsOf(result);

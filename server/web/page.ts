@@ -1,6 +1,7 @@
 /** The test page and a result's page: each one answer that holds its script and style, so that a rollout cannot mix two releases in it. */
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
+import { doubtsRate } from '../../client/measure/warnings.ts';
 import { endingOf, noteOf, type Wording } from '../../client/page/wording.ts';
 import type { PageSetup, SharedResult } from '../../wire/results.ts';
 import { markup } from '../../runtime/markup.ts';
@@ -78,7 +79,7 @@ export class Pages {
     const title = `${rates} · ${this.#setup.title ?? wording.say('title')}`;
     const doubt = [
       ...(result.failure ? [wording.say(endingOf(result.failure))] : []),
-      ...(result.warnings.length > 0 ? [wording.say('hasWarnings')] : []),
+      ...(result.warnings.some(doubtsRate) ? [wording.say('hasWarnings')] : []),
     ];
     return this.#build(title, result, {
       'og:type': 'website',

@@ -39,6 +39,30 @@ test('the advice follows from the worst figure, whatever the grade', () => {
   assert.equal(adviceFor({ latency: { idleMs: 20 }, download: fine, warnings: [] }), undefined);
 });
 
+test('loss on the idle line spoils the advice, and loss under load does not', () => {
+  const fine = { bitsPerSecond: 50e6 };
+  const whole = { latency: { idleMs: 20, grade: 'A' }, download: fine, upload: fine };
+  const advice = (lostDown: number, rest: object = whole, phase = 'idle') =>
+    adviceFor({ warnings: [], ...rest, loss: { method: 'tcp', [phase]: { sent: 200, lostDown } } })?.join(' ');
+  assert.deepEqual([advice(0), advice(4), advice(20)], ['good good', 'lossy fair', 'broken poor']);
+  assert.equal(advice(20, whole, 'download'), 'good good');
+  assert.equal(advice(20, { ...whole, warnings: ['stalled'] }), 'broken poor');
+  assert.deepEqual([advice(20, {}), advice(0, {})], ['broken poor', undefined]);
+});
+
+test('loss is shown with its counts and its range, and a direction that was not measured says so', () => {
+  const loss = { method: 'tcp', idle: { sent: 200, lostDown: 4 }, download: { sent: 500, lostDown: 1 } };
+  for (const language of Object.keys(LANGUAGES)) {
+    const { figure, notes } = new Wording(language).loss(loss, 'down');
+    const numbers = notes
+      .join(' ')
+      .replace(/(\d),/g, '$1.')
+      .match(/\d+(\.\d+)?/g);
+    assert.deepEqual([figure, numbers?.sort()], ['2', ['0.2', '0.78', '200', '4', '5']], language);
+  }
+  assert.deepEqual(english.loss(loss, 'up'), { figure: '–', notes: ['A browser cannot measure this direction.'] });
+});
+
 test('a warning beside a rate has its figures, in every language', () => {
   const found = {
     lowBitsPerSecond: 8e6,

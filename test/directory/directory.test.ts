@@ -9,6 +9,14 @@ import { waitFor } from '../support/wait.ts';
 import { call, listingOf, outcome } from './calls.ts';
 
 describe('the directory', { concurrency: 4 }, () => {
+  test('names a STAMP port beside a port that it has tested, and never alone', async (t) => {
+    const [directory, server] = [await spawnDirectory(t), await startTestServer(t)];
+    const put = (ports: object) => call(directory, 'PUT', 'a', listingOf(server, { ports }));
+    assert.equal((await put({ stamp: 862 })).status, 400);
+    await put({ mmg: server.port, stamp: 862 });
+    assert.deepEqual((await directory.list())[0]?.ports, { mmg: server.port, stamp: 862 });
+  });
+
   test('lists a tested server, renews it without a test, replaces and withdraws it', async (t) => {
     const [directory, server] = [await spawnDirectory(t), await startTestServer(t)];
     assert.equal(await directory.metric('speedfleet_directory_registrations_total'), 0);

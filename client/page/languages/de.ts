@@ -43,6 +43,7 @@ export const de: Words = {
   'loss.none': 'Keines von {packets} Paketen ohne Last. So wenige schließen {high}\u00a0% nicht aus.',
   'loss.some': '{lost} von {packets} Paketen ohne Last. Der wahre Verlust kann {low} bis {high}\u00a0% betragen.',
   'loss.loaded': '{percent}\u00a0% bei voller Last, wo etwas Verlust normal ist.',
+  'loss.found': 'Die Leitung verliert Pakete.',
   'loss.unseen': 'Ein Browser kann diese Richtung nicht messen.',
   'grade.good': 'Note {grade}: reagiert auch unter Last schnell.',
   'grade.fair': 'Note {grade}: etwas Verzögerung unter Last.',

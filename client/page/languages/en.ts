@@ -43,6 +43,7 @@ export const en = {
   'loss.none': 'None of {packets} packets on the idle line. So few cannot rule out {high}%.',
   'loss.some': '{lost} of {packets} packets on the idle line. The true loss may be {low} to {high}%.',
   'loss.loaded': '{percent}% at full speed, where some loss is normal.',
+  'loss.found': 'The line loses packets.',
   'loss.unseen': 'A browser cannot measure this direction.',
   'grade.good': 'Grade {grade}: responsive under load.',
   'grade.fair': 'Grade {grade}: some lag under load.',

@@ -43,6 +43,7 @@ export const es: Words = {
   'loss.none': 'Ninguno de {packets} paquetes en reposo. Tan pocos no descartan un {high}\u00a0%.',
   'loss.some': '{lost} de {packets} paquetes en reposo. La pérdida real puede ser del {low} al {high}\u00a0%.',
   'loss.loaded': '{percent}\u00a0% a plena velocidad, donde algo de pérdida es normal.',
+  'loss.found': 'La línea pierde paquetes.',
   'loss.unseen': 'Un navegador no puede medir este sentido.',
   'grade.good': 'Nota {grade}: responde bien bajo carga.',
   'grade.fair': 'Nota {grade}: algo de retardo bajo carga.',

@@ -43,6 +43,7 @@ export const fr: Words = {
   'loss.none': 'Aucun des {packets} paquets au repos. C’est trop peu pour exclure {high}\u00a0%.',
   'loss.some': '{lost} sur {packets} paquets au repos. La perte réelle peut aller de {low} à {high}\u00a0%.',
   'loss.loaded': '{percent}\u00a0% à plein débit, où un peu de perte est normal.',
+  'loss.found': 'La ligne perd des paquets.',
   'loss.unseen': 'Un navigateur ne peut pas mesurer ce sens.',
   'grade.good': 'Note {grade} : réactive en charge.',
   'grade.fair': 'Note {grade} : un peu de retard en charge.',

@@ -43,6 +43,7 @@ export const pt: Words = {
   'loss.none': 'Nenhum de {packets} pacotes em repouso. Tão poucos não descartam {high}%.',
   'loss.some': '{lost} de {packets} pacotes em repouso. A perda real pode ser de {low} a {high}%.',
   'loss.loaded': '{percent}% em velocidade máxima, em que alguma perda é normal.',
+  'loss.found': 'A linha perde pacotes.',
   'loss.unseen': 'Um navegador não consegue medir este sentido.',
   'grade.good': 'Nota {grade}: responde bem sob carga.',
   'grade.fair': 'Nota {grade}: algum atraso sob carga.',

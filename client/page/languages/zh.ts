@@ -43,6 +43,7 @@ export const zh: Words = {
   'loss.none': '空闲时 {packets} 个包均未丢失。样本较少，不能排除 {high}% 的丢包。',
   'loss.some': '空闲时 {packets} 个包中丢失 {lost} 个。实际丢包率可能在 {low}% 到 {high}% 之间。',
   'loss.loaded': '满速时为 {percent}%，此时少量丢包属于正常。',
+  'loss.found': '线路存在丢包。',
   'loss.unseen': '浏览器无法测量这个方向。',
   'grade.good': '等级 {grade}：负载下响应迅速。',
   'grade.fair': '等级 {grade}：负载下略有延迟。',

@@ -16,6 +16,8 @@ interface Tally {
   phase: LossPhase;
   delivered: number;
   lost: number;
+  /** Those that were sent again in vain. */
+  duplicates: number;
   endedAtMs?: number;
   isSettled?: boolean;
 }
@@ -30,6 +32,12 @@ interface Retransmission {
 
 /** Those that were sent for the first time, and are neither delivered nor awaited any more. */
 const mergedIn = ({ sent, resent, delivered, awaited }: Segments): number => sent - resent - delivered - awaited;
+
+/**
+ * Many duplicates mean that acknowledgements are being lost. The word of a duplicate is then lost now and then too, and
+ * what looks like loss down is loss up.
+ */
+const isTelling = ({ delivered, lost, duplicates }: Tally): boolean => (lost === 0 ? delivered > 0 : lost > duplicates);
 
 export class SegmentCounts {
   readonly #tallies: Tally[] = [];
@@ -50,7 +58,8 @@ export class SegmentCounts {
     }
     const ago = ({ ms, roundTrips }: typeof SETTLING): number => atMs - ms - roundTrips * roundTripMs;
     this.#recent = this.#recent.filter((each) => each.atMs > ago(DUPLICATE));
-    for (let count = now.duplicates - last.duplicates; count > 0 && this.#recent.length > 0; count--) this.#takeBack();
+    for (let count = now.duplicates - last.duplicates; count > 0 && this.#recent.length > 0; count--)
+      this.#takeBack(atMs - roundTripMs);
     for (const each of this.#tallies) each.isSettled ||= (each.endedAtMs ?? Infinity) <= ago(SETTLING);
   }
 
@@ -58,7 +67,7 @@ export class SegmentCounts {
   begin(phase: LossPhase): void {
     if (this.#isOver || this.#tallies.some((tally) => tally.phase === phase)) return;
     this.#endPhase();
-    this.#tallies.push({ phase, delivered: 0, lost: 0 });
+    this.#tallies.push({ phase, delivered: 0, lost: 0, duplicates: 0 });
   }
 
   end(): void {
@@ -69,7 +78,7 @@ export class SegmentCounts {
   /** The phases that ended long enough ago, and whether the test did. */
   settled(): Partial<Record<LossPhase, LossCounts>> & { isFinal: boolean } {
     const phases = this.#tallies
-      .filter(({ isSettled, delivered, lost }) => isSettled && delivered + lost > 0)
+      .filter((tally) => tally.isSettled && isTelling(tally))
       .map(({ phase, delivered, lost }) => [phase, { sent: delivered + lost, lostDown: lost }] as const);
     return { ...Object.fromEntries(phases), isFinal: this.#isOver && this.#tallies.every((each) => each.isSettled) };
   }
@@ -79,9 +88,11 @@ export class SegmentCounts {
     if (tally) tally.endedAtMs ??= this.#nowMs;
   }
 
-  /** The one that holds the most is the likeliest to hold something that had arrived. */
-  #takeBack(): void {
-    const found = this.#recent.reduce((most, each) => (each.merged > most.merged ? each : most));
+  /** A duplicate is reported a round trip after it was sent. */
+  #takeBack(sentAtMs: number): void {
+    const distanceMs = ({ atMs }: Retransmission): number => Math.abs(atMs - sentAtMs);
+    const found = this.#recent.reduce((best, each) => (distanceMs(each) < distanceMs(best) ? each : best));
+    found.tally.duplicates++;
     found.tally.lost -= 1 + found.merged;
     [found.resent, found.merged] = [found.resent - 1, 0];
     this.#recent = this.#recent.filter(({ resent }) => resent > 0);

@@ -1,4 +1,5 @@
 /** What a picture says, in signs that its font has. */
+import { doubtsRate } from '../../../client/measure/warnings.ts';
 import { lossAdviceFor, type Tone } from '../../../client/page/advice.ts';
 import { findingsOf } from '../../../client/page/result.ts';
 import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
@@ -42,13 +43,12 @@ function findingsIn(shared: SharedResult, wording: Wording): { tone: Tone; title
   const { failure, warnings } = shared;
   const findings = findingsOf(shared);
   const [verdict, ofLoss] = [wording.verdict(findings), lossAdviceFor(findings)];
-  const doubtsFigures = warnings.some((code) => code !== 'no-udp');
   const failed = wording.say(failure?.direction ? `failed.${failure.direction}` : 'unfinished');
   return [
     ...(failure ? [{ tone: 'poor' as const, title: failed }] : []),
-    ...(ofLoss ? [{ tone: ofLoss[1], title: wording.say(`effect.${ofLoss[0]}`) }] : []),
+    ...(ofLoss ? [{ tone: ofLoss[1], title: wording.say('loss.found') }] : []),
     ...(verdict ? [verdict] : []),
-    ...(doubtsFigures ? [{ tone: 'fair' as const, title: wording.say('hasWarnings') }] : []),
+    ...(warnings.some(doubtsRate) ? [{ tone: 'fair' as const, title: wording.say('hasWarnings') }] : []),
   ];
 }
 

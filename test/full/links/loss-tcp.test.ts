@@ -67,7 +67,11 @@ for (const [percent, delayMs] of [
     const { loss } = await runPage(link, URL);
     const down = LOSS_PHASES.reduce((sum, phase) => sum + (loss?.[phase]?.lostDown ?? 0), 0);
     t.diagnostic(`${JSON.stringify(loss)}, where ${dropped()} were dropped up`);
-    assert.ok(loss?.idle && down <= dropped() / 5, `${down} counted down, and ${dropped()} dropped up`);
+    assert.ok(
+      delayMs === 0 || loss?.idle,
+      'only a path that is shorter than the gap between probes may give no figure',
+    );
+    assert.ok(down <= Math.min(3, dropped() / 5), `${down} counted down, and ${dropped()} dropped up`);
   });
 }
 

@@ -159,10 +159,20 @@ test('the failure, the grade and the warning are all shown', () => {
     ]);
 });
 
+test('loss is shown by direction, and leads if it is high; blocked UDP doubts no figure', () => {
+  const { loss, headline, tone, remarks } = captionsOf({
+    loss: { method: 'udp', idle: { sent: 200, lostUp: 20, lostDown: 0 } },
+  });
+  assert.equal(loss, 'Packet loss, server to device: 0% (0/180) · Packet loss, device to server: 10% (20/200)');
+  assert.match(`${tone} ${headline} ${remarks}`, /^poor The line loses packets\. Grade A\+/);
+  assert.partialDeepStrictEqual(captionsOf({ warnings: ['no-udp'] }), { loss: '', remarks: '' });
+});
+
 test('the words of every language and the largest figures are drawn whole', () => {
   const worst = {
     downloadBitsPerSecond: 1e13,
     jitterMs: 600_000,
+    loss: { method: 'udp', idle: { sent: 20_000, lostUp: 1, lostDown: 19_000 } } as const,
     warnings: ['varying'],
     reference: 'TICKET-'.repeat(14),
   };

@@ -9,6 +9,7 @@ import { buildDeployment } from '../../../../operator/servers/builders/deploymen
 import { buildPeersService } from '../../../../operator/servers/builders/peers.ts';
 import { buildServerFlags } from '../../../../operator/servers/builders/server-flags.ts';
 import { buildService } from '../../../../operator/servers/builders/service.ts';
+import { reachOf } from '../../../../operator/servers/observe.ts';
 import { DEFAULTS, serverWith } from '../../fixture.ts';
 
 // A change to a golden Deployment restarts every user's servers. To accept one: npm test -- --test-update-snapshots
@@ -68,4 +69,26 @@ test('a resource that asks for a mesh, by label or by annotation, gets no opt-ou
   const { labels, annotations } = buildDeployment(serverWith({ pod }), DEFAULTS).spec!.template.metadata!;
   assert.equal(labels!['sidecar.istio.io/inject'], undefined);
   assert.partialDeepStrictEqual(annotations, pod.annotations);
+});
+
+test('STAMP is opened, offered and listed only where it is asked for', () => {
+  const partsOf = (spec: object) => {
+    const server = serverWith(spec);
+    const [{ ports }] = buildDeployment(server, DEFAULTS).spec!.template.spec!.containers;
+    const service = buildService(server, true);
+    return [
+      buildServerFlags(server.spec).filter((flag) => flag.includes('stamp')),
+      ports!.filter(({ protocol }) => protocol === 'UDP').map(({ containerPort }) => containerPort),
+      reachOf({ service, pods: [] }).ports.stamp,
+    ];
+  };
+  assert.deepEqual(partsOf({}), [[], [], undefined]);
+  assert.deepEqual(partsOf({ protocols: { stamp: { enabled: false } } }), [[], [], undefined]);
+  assert.deepEqual(partsOf({ protocols: { stamp: {} } }), [
+    ['--stamp-port=8862', '--advertised-ports=stamp=862'],
+    [8862],
+    862,
+  ]);
+  const [flags, , port] = partsOf({ service: { type: 'NodePort' }, protocols: { stamp: { nodePort: 30862 } } });
+  assert.deepEqual([flags[1], port], ['--advertised-ports=mmg=off,iperf3=off,stamp=30862', 30862]);
 });
