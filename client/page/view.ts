@@ -65,7 +65,7 @@ function showLoss(loss: Loss | undefined): void {
   for (const direction of LOSS_DIRECTIONS) {
     const { figure, notes } = wording.loss(loss, direction);
     find(`#loss-${direction} b`).textContent = figure;
-    find(`#loss-${direction} .note`).textContent = notes.join(' ');
+    find(`#loss-${direction} .note`).textContent = notes.join('\n');
   }
 }
 

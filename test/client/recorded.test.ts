@@ -1,7 +1,8 @@
 /** The method on traces from real shaped links, against what reached the receiver. */
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { gunzipSync } from 'node:zlib';
 import { estimate, SpeedTestError, type DirectionResult } from '../../client/index.ts';
 import { bytesAt } from '../../client/measure/byte-timeline.ts';
 import { DIRECTIONS } from '../../client/measure/transport.ts';
@@ -48,6 +49,18 @@ test('the trace of a link that was cut in the upload gives that error, and the d
       return true;
     },
   );
+});
+
+test('the frozen trace of a link that lost 5% down gives its loss, and no more lost than sent is believed', () => {
+  const trace = JSON.parse(gunzipSync(readFileSync(new URL('../trace-with-loss.json.gz', RECORDINGS))).toString());
+  assert.partialDeepStrictEqual(estimate(trace).loss, {
+    method: 'udp',
+    idle: { sent: 202, up: 0, down: 10 / 202 },
+    download: { sent: 129, lostDown: 2 },
+    upload: { sent: 228, lostDown: 8 },
+  });
+  trace.loss.idle.lostUp = 200;
+  assert.throws(() => estimate(trace), /loss.idle: more was lost than sent/);
 });
 
 test('every frozen trace is read here', () => {

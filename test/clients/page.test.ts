@@ -44,6 +44,23 @@ test('a run by keyboard stays on its origin and agrees with the metrics', async 
   await waitFor('the downloads to be counted', async () => (await moved('download')) >= result.download!.bytes);
 });
 
+test('the page shows the loss that the server counted, with its direction, and advises by it', async (t) => {
+  const server = await startTestServer(t);
+  const page = await (await launchBrowser(t)).newPage();
+  // Loopback loses nothing, so the server's last report is given some loss on its way.
+  await page.routeWebSocket('**/api/loss?*', (socket) =>
+    socket.connectToServer().onMessage((text) => {
+      socket.send(JSON.stringify({ ...JSON.parse(String(text)), idle: { sent: 200, lostDown: 20 } }));
+    }),
+  );
+  await page.goto(urlOf(server.ports.http, '/?duration=1'));
+  await page.getByRole('button', { name: 'Start test' }).click();
+  assert.deepEqual((await readResult(page)).loss?.idle, { sent: 200, down: 0.1, lostDown: 20 });
+  assert.match(await page.locator('#loss-down').innerText(), /server to device\s+10 %\s+20 of 200 packets/);
+  assert.match(await page.locator('#loss-up').innerText(), /– %\s+A browser cannot measure/);
+  assert.match(await page.locator('#advice').innerText(), /loses many packets/);
+});
+
 test('the stop button ends a run without a figure', async (t) => {
   const server = await startTestServer(t);
   const page = await (await launchBrowser(t)).newPage();
@@ -115,7 +132,7 @@ test("behind nginx, the page has the client's own address, warns of gzip, and sh
   const url = urlOf(await startNginx(t, server.ports.http!, '20k'), '/speed/');
   const result = await runPage(await launchBrowser(t), url, { durationSeconds: 2 });
   assertFinished(result);
-  assert.equal(result.client, LOOPBACK);
+  assert.deepEqual([result.client, result.loss], [LOOPBACK, undefined]);
   assert.partialDeepStrictEqual(new Set(result.warnings), new Set(['compressed', 'size-limited']));
   assert.equal(
     await server.metric('speedfleet_transferred_bytes_total', { direction: 'upload' }),
@@ -129,7 +146,7 @@ for (const mode of ['send-proxy', 'send-proxy-v2', 'http'] as const) {
     const port = await startHaproxy(t, server.ports.http!, mode);
     const result = await runPage(await launchBrowser(t), urlOf(port), { durationSeconds: 1 });
     assertFinished(result);
-    assert.equal(result.client, LOOPBACK);
+    assert.deepEqual([result.client, result.loss], [LOOPBACK, undefined]);
   });
 }
 
