@@ -1,6 +1,7 @@
 /** The monitor's metrics, read from its state at each scrape. A figure that is not known has no series. */
 import type { Registry } from 'prom-client';
 import type { Expectations } from '../client/expectations.ts';
+import { doubtsRate } from '../client/measure/warnings.ts';
 import { createRegistry, liveGauge, mirrorCounter } from '../runtime/metrics.ts';
 import { readVersion } from '../runtime/version.ts';
 import type { Monitor, Watch } from './monitor.ts';
@@ -77,8 +78,8 @@ export function createMetrics({ watches, time }: Pick<Monitor, 'watches' | 'time
   );
   gauge(
     'test_warnings',
-    'Its warnings. With any, its figures are in doubt.',
-    ({ latest }) => latest?.result.warnings.length,
+    'Its warnings, but for no-udp. With any, its figures are in doubt.',
+    ({ latest }) => latest?.result.warnings.filter(({ code }) => doubtsRate(code)).length,
   );
   gauge(
     'threshold_missed',

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { pino } from 'pino';
 import type { Expectations } from '../../../client/expectations.ts';
 import { SpeedTestError } from '../../../client/measure/errors.ts';
+import { WARNINGS, type WarningCode } from '../../../client/measure/warnings.ts';
 import type { Result } from '../../../client/node/measure.ts';
 import type { Clocks } from '../../../monitor/clock.ts';
 import { TICK_MS } from '../../../monitor/limits.ts';
@@ -74,6 +75,7 @@ export class SimulatedTarget implements Target {
   /** For how long a test counts no payload at its start. */
   firstFlightMs = 0;
   downloadMbps = 100;
+  warnings: WarningCode[] = [];
   readonly seen = { tcpProbes: 0, openTcpProbes: 0, openSenders: 0, asks: 0, up: 0, down: 0, tests: [] as number[] };
   readonly #clocks: SimulatedClocks;
   #reflector: Reflector;
@@ -113,7 +115,8 @@ export class SimulatedTarget implements Target {
     }
     const direction = (mbps: number) => ({ bitsPerSecond: mbps * 1e6, warnings: [], timeline: Array(200).fill(mbps) });
     const [download, upload] = [direction(this.downloadMbps), direction(20)];
-    return { download, upload, latency: { idleMs: 30, loadedMs: 80 }, warnings: [] } as unknown as Result;
+    const warnings = this.warnings.map((code) => ({ code, message: WARNINGS[code] }));
+    return { download, upload, latency: { idleMs: 30, loadedMs: 80 }, warnings } as unknown as Result;
   }
 
   #checkServer(): void {
