@@ -56,7 +56,7 @@ export function printOutages(batches: Batches<StoredOutage>, limit: number): Pro
   return printTable('outages', ['START (UTC)', 'ID', 'SECONDS', ...ORIGIN, 'SUBSCRIBER'], batches, limit, (outage) => [
     outage.startedAt.slice(0, 19),
     outage.id,
-    outage.seconds.toFixed(1),
+    outage.partial ? `at least ${(Math.floor(10 * outage.seconds) / 10).toFixed(1)}` : outage.seconds.toFixed(1),
     ...originOf(outage),
     outage.subscriber ?? '',
   ]);

@@ -25,6 +25,7 @@ const REPORT_COLUMNS = [
   'lossy',
   'outages',
   'outageSeconds',
+  'partialOutages',
 ] satisfies (keyof ReportRow)[];
 
 const asFile = (name: string): Record<string, string> => ({

@@ -97,6 +97,7 @@ const OUTAGE_COLUMNS: Columns<StoredOutage> = {
   id: (outage) => outage.id,
   startedAt: (outage) => new Date(outage.startedAt),
   seconds: (outage) => outage.seconds,
+  partial: (outage) => outage.partial ?? false,
   server: (outage) => outage.server,
   reference: (outage) => outage.reference,
   subscriber: (outage) => outage.subscriber,

@@ -7,6 +7,8 @@ export interface StoredOutage extends Pick<
 > {
   startedAt: string;
   seconds: number;
+  /** The monitor did not see its start or its end, so it lasted at least `seconds`. */
+  partial?: true | undefined;
   receivedAt: string;
   expiresAt: string;
 }

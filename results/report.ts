@@ -41,6 +41,8 @@ export interface ReportRow {
   /** That began in the group. They are no results, and are null if the filter leaves them out. */
   outages: number | null;
   outageSeconds: number | null;
+  /** Of those, how many were seen only in part. With any, they lasted at least `outageSeconds`. */
+  partialOutages: number | null;
 }
 
 export interface Report {
@@ -89,7 +91,7 @@ function figuresOf(percentiles: string | null, digits: number): [p10: number | n
   return [p10 ?? null, median ?? null];
 }
 
-type TestFigures = Omit<ReportRow, 'outages' | 'outageSeconds'>;
+type TestFigures = Omit<ReportRow, 'outages' | 'outageSeconds' | 'partialOutages'>;
 
 const NO_TESTS: Omit<TestFigures, 'group'> = {
   count: 0,
@@ -163,7 +165,7 @@ async function groupTests(store: Store, query: ReportQuery): Promise<TestFigures
 async function groupOutages(
   store: Store,
   query: ReportQuery,
-): Promise<Map<string | null, { count: number; ms: number }>> {
+): Promise<Map<string | null, { count: number; ms: number; partial: number }>> {
   const found = await store.read(
     async (db) =>
       (await matching(store.connection, db, query.filter, OUTAGES))(db)
@@ -171,6 +173,7 @@ async function groupOutages(
           GROUPS[query.by].key(query).as('key'),
           sql<number>`count(*)`.as('count'),
           sql<number>`cast(sum(duration_ms) as double precision)`.as('ms'),
+          sql<number>`count(case when partial = 1 then 1 end)`.as('partial'),
         ])
         .groupBy(sql`1`)
         .orderBy(sql`2 desc, 1`)
@@ -188,8 +191,9 @@ export async function buildReport(store: Store, query: ReportQuery): Promise<Rep
   if (isOfTime(query)) all.sort((a, b) => (a.group! < b.group! ? -1 : 1));
   const isLeftOut = rulesOut(OUTAGES, query.filter);
   const rows = all.slice(0, MAX_REPORT.rows).map((row): ReportRow => {
-    const { count = 0, ms = 0 } = outages.get(row.group) ?? {};
-    return { ...row, outages: isLeftOut ? null : count, outageSeconds: isLeftOut ? null : ms / 1000 };
+    if (isLeftOut) return { ...row, outages: null, outageSeconds: null, partialOutages: null };
+    const { count = 0, ms = 0, partial = 0 } = outages.get(row.group) ?? {};
+    return { ...row, outages: count, outageSeconds: ms / 1000, partialOutages: partial };
   });
   return { rows, isCut: all.length > rows.length };
 }

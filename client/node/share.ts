@@ -66,7 +66,13 @@ export async function share(
   return { id, url: new URL(resultPath(id), site).href };
 }
 
-/** As `share`, for a time in which the line was down. Only the desk shows an outage, so it has no link. */
-export async function shareOutage({ seconds }: { seconds: number }, options: ShareOptions): Promise<{ id: string }> {
-  return { id: (await submit('outages', () => ({ seconds }), options)).id };
+/**
+ * As `share`, for a time in which the line was down. Only the desk shows an outage, so it has no link. `partial` says
+ * that its start or its end was not seen.
+ */
+export async function shareOutage(
+  { seconds, partial }: { seconds: number; partial?: boolean | undefined },
+  options: ShareOptions,
+): Promise<{ id: string }> {
+  return { id: (await submit('outages', () => ({ seconds, partial }), options)).id };
 }

@@ -62,11 +62,14 @@ const result = z.object({
     .describe('Not in a list.'),
 } satisfies Record<keyof StoredResult, z.ZodType>);
 
+const partial = (description: string): z.ZodType => z.literal(true).optional().describe(description);
+
 const outage = result
   .pick({ id: true, server: true, owner: true, reference: true, subscriber: true, address: true })
   .extend({
     startedAt: time,
     seconds: z.number().min(0),
+    partial: partial('The monitor did not see its start or its end, so it lasted at least `seconds`.'),
     receivedAt: time,
     expiresAt: time,
   }) satisfies { shape: Record<keyof StoredOutage, z.ZodType> };
@@ -91,9 +94,10 @@ const reportRow = z.object({
   lossy: count.describe('Of those, how many lost 1% or more, and at least two packets, in either direction.'),
   outages: count.nullable().describe('That began in the group. They are no results. Null if a filter leaves them out.'),
   outageSeconds: z.number().min(0).nullable(),
+  partialOutages: count
+    .nullable()
+    .describe('Of those outages, how many are `partial`. With any, they lasted at least `outageSeconds`.'),
 } satisfies Record<keyof ReportRow, z.ZodType>);
-
-const partial = (description: string): z.ZodType => z.literal(true).optional().describe(description);
 
 const SCHEMAS = {
   Result: result,

@@ -5,7 +5,7 @@ import { searchLink, subscriberLink } from './search.ts';
 import { lengthText } from './words.ts';
 
 export function buildOutageView(outage: StoredOutage, zone: TimeZone): { title: string } & Record<string, unknown> {
-  const { id, seconds, reference, subscriber, address, server } = outage;
+  const { id, seconds, partial, reference, subscriber, address, server } = outage;
   const startMs = Date.parse(outage.startedAt);
   const [since, until] = [-1, 1].map((side) => new Date(startMs + (side * HOUR_MS) / 12).toISOString()) as [
     string,
@@ -14,10 +14,11 @@ export function buildOutageView(outage: StoredOutage, zone: TimeZone): { title: 
   return {
     title: `Outage of ${zone.show(startMs).slice(0, 16)}`,
     zone: zone.name,
-    length: lengthText(seconds),
+    length: lengthText(seconds, partial ?? false),
+    partial,
     facts: [
-      { name: 'From', text: zone.show(startMs) },
-      { name: 'Until', text: zone.show(startMs + 1000 * seconds) },
+      { name: partial ? 'Seen from' : 'From', text: zone.show(startMs) },
+      { name: partial ? 'Seen until' : 'Until', text: zone.show(startMs + 1000 * seconds) },
       {
         name: 'Other outages',
         text: 'Within 5 minutes of its start',

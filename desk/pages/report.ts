@@ -58,7 +58,7 @@ export function buildReportView(
           ? shareText(null)
           : `${row.lossy.toLocaleString('en')} of ${row.withLossFigure.toLocaleString('en')}`,
       outages: row.outages ? row.outages.toLocaleString('en') : shareText(null),
-      downTime: row.outages ? lengthText(row.outageSeconds) : '',
+      downTime: row.outages ? lengthText(row.outageSeconds, Boolean(row.partialOutages)) : '',
       underPlan:
         row.underPlanShare === null
           ? shareText(null)

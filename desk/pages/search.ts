@@ -67,10 +67,10 @@ const cellsOfResult = (result: StoredResult, time: string): object => ({
   flags: flagsFor(result),
 });
 
-const cellsOfOutage = ({ id, seconds }: StoredOutage, time: string): object => ({
+const cellsOfOutage = ({ id, seconds, partial }: StoredOutage, time: string): object => ({
   href: `/outages/${id}`,
   time,
-  outage: `No answer for ${lengthText(seconds)}`,
+  outage: `No answer for ${lengthText(seconds, partial ?? false)}`,
   flags: [{ tone: 'poor', name: 'Line down' }],
 });
 

@@ -75,11 +75,19 @@ function directionOf(results: StoredResult[], outages: StoredOutage[], direction
 function factsOfOutages({ outages, next }: FoundOutages, zone: TimeZone): object[] {
   if (outages.length === 0) return [];
   const lengths = outages.map(({ seconds }) => seconds);
+  // Any of those may have been the longest.
+  const isPartial = outages.some(({ partial }) => partial);
   const since = next && `, since ${zone.show(timeOf(next)).slice(0, 16)}, and more before`;
   return [
     { name: 'Outages that a monitor saw', text: `${outages.length}${since ?? ''}` },
-    { name: 'Down in those', text: lengthText(lengths.reduce((sum, seconds) => sum + seconds)) },
-    { name: 'Longest of those', text: lengthText(Math.max(...lengths)) },
+    {
+      name: 'Down in those',
+      text: lengthText(
+        lengths.reduce((sum, seconds) => sum + seconds),
+        isPartial,
+      ),
+    },
+    { name: 'Longest of those', text: lengthText(Math.max(...lengths), isPartial) },
   ];
 }
 

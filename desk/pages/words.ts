@@ -32,13 +32,20 @@ export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(1)}\u0
 export const lossText = (fraction: Figure): string =>
   typeof fraction === 'number' ? `${lossPercent(fraction)}%` : UNKNOWN;
 
-export function lengthText(seconds: Figure): string {
-  if (typeof seconds !== 'number') return UNKNOWN;
+function durationText(seconds: number): string {
   if (seconds < 59.95) return secondsText(1000 * seconds);
   const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
   return whole < 3600
     ? `${Math.floor(whole / 60)}\u00a0min\u00a0${whole % 60}\u00a0s`
     : `${Math.floor(minutes / 60)}\u00a0h\u00a0${minutes % 60}\u00a0min`;
+}
+
+/** Of outages. What was seen only in part is rounded down, so that "at least" stays true. */
+export function lengthText(seconds: Figure, isPartial: boolean): string {
+  if (typeof seconds !== 'number') return UNKNOWN;
+  if (!isPartial) return durationText(seconds);
+  const [ms, stepMs] = [Math.round(1000 * seconds), seconds < 60 ? 100 : seconds < 3600 ? 1000 : 60_000];
+  return `at least ${durationText((ms - (ms % stepMs)) / 1000)}`;
 }
 
 export const counted = (count: number, noun: string): string =>

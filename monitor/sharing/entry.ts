@@ -22,7 +22,7 @@ const entrySchema = z.object({
       message: z.string(),
       partial: figures.optional(),
     }),
-    z.object({ type: z.literal('outage'), seconds: z.number().positive() }),
+    z.object({ type: z.literal('outage'), seconds: z.number().positive(), partial: z.literal(true).optional() }),
   ]),
 });
 

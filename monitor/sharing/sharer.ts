@@ -80,8 +80,9 @@ export class Sharer {
     await this.#deps.outbox.settled();
   }
 
-  #putOutage({ fromMs, toMs }: Span, nowMs: number, key: string | undefined): void {
-    this.add({ type: 'outage', seconds: Math.round(toMs - fromMs) / 1000 }, nowMs - toMs, key);
+  #putOutage({ fromMs, toMs, isPartial }: Span, nowMs: number, key: string | undefined): void {
+    const seconds = Math.round(toMs - fromMs) / 1000;
+    this.add({ type: 'outage', seconds, ...(isPartial && { partial: true }) }, nowMs - toMs, key);
   }
 
   async #sendAll(signal: AbortSignal): Promise<void> {

@@ -122,8 +122,9 @@ const addLossAndOutages: Step = async (db, connection) => {
       (column) => `alter table speedfleet_results add column ${column}`,
     ),
     `create table speedfleet_outages (id text primary key, stored_at_ms bigint not null, duration_ms bigint not null,
-     received_at_ms bigint not null, expires_at_ms bigint not null, server text not null, owner text, reference text,
-     reference_key ${key}, subscriber text, subscriber_key ${key}, address text, address_key ${key})`,
+     partial integer not null, received_at_ms bigint not null, expires_at_ms bigint not null, server text not null,
+     owner text, reference text, reference_key ${key}, subscriber text, subscriber_key ${key}, address text,
+     address_key ${key})`,
     'create index speedfleet_outages_time on speedfleet_outages (stored_at_ms, id)',
     'create index speedfleet_outages_expiry on speedfleet_outages (expires_at_ms)',
     ...['server', 'reference_key', 'subscriber_key', 'address_key'].map(

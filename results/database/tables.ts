@@ -47,6 +47,8 @@ export interface OutageRow extends Pick<
   /** When it began. */
   stored_at_ms: number;
   duration_ms: number;
+  /** Whether its start or its end was not seen. */
+  partial: 0 | 1;
   received_at_ms: number;
   expires_at_ms: number;
 }

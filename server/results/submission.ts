@@ -39,6 +39,7 @@ export type Delivery = z.output<typeof delivery>;
 
 const outage = delivery.extend({
   seconds: z.number().min(0.001).max(MAX_OUTAGE_SECONDS),
+  partial: z.boolean().optional(),
   reference: label,
   subscriber: label,
 });
@@ -128,11 +129,11 @@ export async function readSubmission(submission: Submission): Promise<(Content &
 /** As `readSubmission`. */
 export function readOutage({
   body,
-}: Submission): (Pick<StoredOutage, 'seconds' | 'reference' | 'subscriber'> & Delivery) | string {
+}: Submission): (Pick<StoredOutage, 'seconds' | 'partial' | 'reference' | 'subscriber'> & Delivery) | string {
   const json = jsonIn(body);
   if (json === undefined) return NOT_JSON;
   const parsing = outage.safeParse(json);
   if (!parsing.success) return complaintOf(parsing.error);
   const { reference, subscriber } = readLabels(parsing.data);
-  return { ...parsing.data, reference, subscriber };
+  return { ...parsing.data, partial: parsing.data.partial || undefined, reference, subscriber };
 }

@@ -53,7 +53,10 @@ const outageAt = (id: number, atMs: number, seconds: number, subscriber: string)
   subscriber,
   address: '192.0.2.0/24',
 });
-const OWN_OUTAGES = [outageAt(6, at('10T13:00'), 3.2, 'C-4711'), outageAt(5, at('10T11:00'), 75, 'C-4711')];
+const OWN_OUTAGES: StoredOutage[] = [
+  { ...outageAt(6, at('10T13:00'), 3.29, 'C-4711'), partial: true },
+  outageAt(5, at('10T11:00'), 75, 'C-4711'),
+];
 const FLAPS = Array.from({ length: PAGE_SIZE.page }, (_, index) => outageAt(100 + index, at('09T08:00'), 2, HOSTILE));
 
 test('a line at the desk', (t) =>
@@ -74,7 +77,7 @@ test('a line at the desk', (t) =>
           [[1], [4], [4, 3, 2, 1]],
         );
         assert.partialDeepStrictEqual((await get(report)).rows, [
-          { group: '2026-03-09', count: 0, failed: 0, outages: 50, outageSeconds: 100 },
+          { group: '2026-03-09', count: 0, failed: 0, outages: 50, outageSeconds: 100, partialOutages: 0 },
           {
             group: '2026-03-10',
             count: 4,
@@ -83,7 +86,8 @@ test('a line at the desk', (t) =>
             withLossFigure: 3,
             lossy: 1,
             outages: 2,
-            outageSeconds: 78.2,
+            outageSeconds: 78.29,
+            partialOutages: 1,
           },
         ]);
         assert.partialDeepStrictEqual((await get(`${report}&by=network`)).rows, [
@@ -109,14 +113,16 @@ test('a line at the desk', (t) =>
 
       const csv = await (await fetch(`${desk.url}/outages.csv?address=192.0.2.7`)).text();
       assert.partialDeepStrictEqual(parse(csv, { columns: true }), [
-        { startedAt: '2026-03-10 13:00:00', seconds: '3.2' },
-        { subscriber: `'${HOSTILE}` },
+        { startedAt: '2026-03-10 13:00:00', seconds: '3.29', partial: 'true' },
+        { subscriber: `'${HOSTILE}`, partial: 'false' },
       ]);
+      const sums = await (await fetch(desk.url + report.replace('/api/report', '/report.csv'))).text();
+      assert.partialDeepStrictEqual(parse(sums, { columns: true }), [{ partialOutages: '0' }, { partialOutages: '1' }]);
       const { stdout, stderr } = await runCli(['results', 'export', '--subscriber=c-4711', '--database', database]);
       assert.deepEqual([stdout.split('\n').length, stderr], [5, 'This leaves out 2 outages, which --outages gives.\n']);
       assert.match(
-        await results(database, 'list', '--outages', '--limit=1'),
-        /\n2026-03-10T13:00:00 .* 3\.2 .* C-4711\n$/,
+        await results(database, 'list', '--outages', '--limit=2'),
+        /\n2026-03-10T13:00:00 +\w+ +at least 3\.2 .* C-4711\n2026-03-10T11:00:00 +\w+ +75\.0 .* C-4711\n$/,
       );
       const copy = isPostgres(database) ? database : join(tempDir(t), 'copy.db');
       if (copy !== database) await results(database, 'backup', copy);
@@ -152,14 +158,26 @@ test('a line at the desk', (t) =>
         assert.ok((await textAt(path)).includes(HOSTILE));
         assert.equal(await page.locator('img').count(), 0);
       }
-      assert.match(await textAt('/reports?since=2026-03-01&until=2026-03-20'), /1 of 3\s+2\s+1 min 18 s/);
+      assert.match(
+        await textAt('/reports?since=2026-03-01&until=2026-03-20'),
+        /50\s+1 min 40 s[^]*1 of 3\s+2\s+at least 1 min 18 s/,
+      );
+      assert.match(
+        await textAt(`/outages/${idOf(6)}`),
+        /For at least 3.2 s,[^]*Seen in part[^]*Seen from[^]*Seen until/,
+      );
+      for (const path of [`/outages/${idOf(5)}`, `/subscriber?subscriber=${encodeURIComponent(HOSTILE)}`])
+        assert.doesNotMatch(await textAt(path), /at least|Seen /);
 
       const text = await textAt('/subscriber?subscriber=c-4711');
       assert.match(
         text,
-        /With any warning\s+0\s+With packet loss\s+1 of 2 measured[^]*monitor saw\s+2\s+Down in those\s+1 min 18 s/,
+        /With any warning\s+0\s+With packet loss\s+1 of 2 measured[^]*monitor saw\s+2\s+Down in those\s+at least 1 min 18 s\s+Longest of those\s+at least 1 min 15 s/,
       );
-      assert.match(text, /No answer for 3.2 s[^]*0% \/ –[^]*0% \/ 10%\s+Under plan Packet loss/);
+      assert.match(
+        text,
+        /No answer for at least 3.2 s[^]*0% \/ –[^]*No answer for 1 min 15 s[^]*0% \/ 10%\s+Under plan Packet loss/,
+      );
       assert.doesNotMatch(text, /UDP/);
       assert.deepEqual(
         (await listed()).map((link) => Number(link.slice(-24))),

@@ -160,6 +160,7 @@ test('the desk', (t) =>
           lossy: 0,
           outages: null,
           outageSeconds: null,
+          partialOutages: null,
         },
       ]);
       assert.partialDeepStrictEqual(await report('concern=failed'), [{ uploadMedianBitsPerSecond: null }]);

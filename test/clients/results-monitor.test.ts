@@ -78,6 +78,18 @@ test('a monitor', (t) =>
       });
     });
 
+    await t.test('an outage is partial only if its monitor says so', async (t) => {
+      const { url, database } = await startStoring(t, { results_database: await newDatabase(t) });
+      for (const [at, partial] of [true, false, undefined].entries())
+        await shareOutage({ seconds: 3, partial }, { url, ageSeconds: 3600 * (3 - at) });
+      const refusal = await refusalOf(shareOutage({ seconds: 3, partial: 'no' as never }, { url }));
+      assert.deepEqual([/partial/.test(refusal.message), isFinalRefusal(refusal)], [true, true]);
+      assert.deepEqual(
+        (await exported(database, '--outages')).map(({ partial }) => partial),
+        [true, undefined, undefined],
+      );
+    });
+
     await t.test('erasure, a changed retention and expiry cover outages', async (t) => {
       const settings = { results_database: await newDatabase(t), results_owner: 'a' };
       const { url, database } = await startStoring(t, { ...settings, results_address: 'none' });

@@ -66,7 +66,9 @@ test('the webhook', (t) =>
       const receiver = await startReceiver(t, newSecret());
       const { url, database } = await startStoring(t, { ...receiver.settings, results_database: await newDatabase(t) });
       const options = { url, key: 'a-key-that-is-long-enough', subscriber: 'C-4711' };
-      const [{ id }] = (await Promise.all([1, 2].map(() => shareOutage({ seconds: 3 }, options)))) as [{ id: string }];
+      const [{ id }] = (await Promise.all([1, 2].map(() => shareOutage({ seconds: 3, partial: true }, options)))) as [
+        { id: string },
+      ];
       await store(url, { loss: { method: 'tcp', idle: { sent: 200, lostDown: 10 } } });
       for (const queue of ['speedfleet_webhooks', 'speedfleet_outage_webhooks'])
         await waitFor('the queue to empty', async () => (await countRows(database, queue)) === 0);
@@ -74,7 +76,10 @@ test('the webhook', (t) =>
       assert.partialDeepStrictEqual(
         receiver.heard.toSorted((a, b) => a.type.localeCompare(b.type)),
         [
-          { type: 'outage.stored', data: { id, seconds: 3, subscriber: 'C-4711', address: '127.0.0.0/24' } },
+          {
+            type: 'outage.stored',
+            data: { id, seconds: 3, partial: true, subscriber: 'C-4711', address: '127.0.0.0/24' },
+          },
           { type: 'result.stored', data: { loss: { idle: { down: 0.05 } } } },
         ],
       );

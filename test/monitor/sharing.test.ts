@@ -19,6 +19,8 @@ import { DAY, HOUR, MINUTE, SECOND, simulate, SimulatedClocks } from './support/
 const SAMPLE = join(import.meta.dirname, 'fixtures/outbox-1');
 const NEVER = new AbortController().signal;
 const outage = (seconds: number) => ({ type: 'outage', seconds }) as const;
+const outagesIn = (database: string) =>
+  withStore(database, (store) => store.pageOfOutages([{}], { order: 'asc', limit: 9 }));
 const refusal = (isFinal: boolean, waitSeconds?: number) =>
   new NotStored(new SpeedTestError('rejected', 'no'), isFinal, waitSeconds);
 
@@ -146,6 +148,7 @@ test('a long outage is saved as it goes on, so that a power cut keeps it, and is
     saved.map(({ event }) => 'seconds' in event && Math.round(event.seconds)),
     [100],
   );
+  assert.partialDeepStrictEqual(saved, [{ event: { partial: true } }]);
   await world.run(SECOND);
   await sharer.settled();
   assert.deepEqual(
@@ -153,6 +156,45 @@ test('a long outage is saved as it goes on, so that a power cut keeps it, and is
     ['test', 110],
   );
   assert.deepEqual([server.sent[1]!.key, readdirSync(folder)], [saved[0]!.key, []]);
+  assert.ok(!('partial' in server.sent[1]!.event), 'its end was seen after all');
+});
+
+type World = ReturnType<typeof simulate>;
+const UNSEEN: Record<string, (world: World) => unknown> = {
+  'a stop': (world) => world.monitor.stop(AbortSignal.abort()),
+  'a sleep': (world) => {
+    world.clocks.sleptMs += HOUR;
+    return world.run(SECOND);
+  },
+  'a power cut': () => {},
+};
+
+for (const [cause, interrupt] of Object.entries(UNSEEN)) {
+  test(`an outage whose end ${cause} hid is stored as partial by the next start`, async (t) => {
+    const first = await start(t);
+    const world = simulate(first);
+    await world.run(30 * SECOND);
+    world.target.isCut = true;
+    await world.run(50 * SECOND);
+    await interrupt(world);
+    await first.sharer.settled();
+    const { url, database } = await startStoring(t);
+    await (await start(t, { ...first, send: sendingTo({ url, proxy: '' }) })).flush();
+    assert.deepEqual(
+      (await outagesIn(database)).map(({ partial }) => partial),
+      [true],
+    );
+  });
+}
+
+test('an outage that began before the monitor did is shared as partial', async (t) => {
+  const { sharer, server, clocks, flush } = await start(t);
+  const world = simulate({ clocks, sharer, start: { isCut: true } });
+  await world.run(10 * SECOND);
+  world.target.isCut = false;
+  await world.run(5 * SECOND);
+  await flush();
+  assert.partialDeepStrictEqual(server.sent, [{ event: { type: 'outage', partial: true } }]);
 });
 
 test('the frozen sample of format 1 reaches a server whole, with its times, and once though it is sent twice', async (t) => {
@@ -163,7 +205,7 @@ test('the frozen sample of format 1 reaches a server whole, with its times, and 
     cpSync(SAMPLE, folder, { recursive: true });
     const { sharer, flush } = await start(t, { folder, clocks, send: sendingTo({ url, proxy: '' }) });
     await flush();
-    assert.equal(sharer.counts.stored, 3);
+    assert.equal(sharer.counts.stored, 4);
   }
   const labels = { subscriber: 'C-4711', reference: 'branch 7' };
   const results = await exported(database);
@@ -175,9 +217,12 @@ test('the frozen sample of format 1 reaches a server whole, with its times, and 
       { ...labels, source: 'monitor', failure: { reason: 'unreachable' } },
     ],
   );
-  const outages = await withStore(database, (store) => store.pageOfOutages([{}], { order: 'asc', limit: 9 }));
-  assert.equal(outages.length, 1);
-  assert.partialDeepStrictEqual(outages, [{ ...labels, seconds: 42.315 }]);
+  const outages = await outagesIn(database);
+  assert.equal(outages.length, 2);
+  assert.partialDeepStrictEqual(outages, [
+    { ...labels, seconds: 42.315, partial: undefined },
+    { ...labels, seconds: 100.25, partial: true },
+  ]);
   assert.equal(Math.round((Date.parse(outages[0]!.receivedAt) - Date.parse(outages[0]!.startedAt)) / HOUR), 2);
 });
 
