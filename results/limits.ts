@@ -43,8 +43,6 @@ export const MAX_EXTRA_LENGTH = 1000;
 export const MAX_WARNINGS = 16;
 export const MAX_BITS_PER_SECOND = 1e13;
 export const MAX_LATENCY_MS = 600_000;
-/** In one phase. Far more than any test counts. */
-export const MAX_LOSS_PACKETS = 1e9;
 /** Twice what our clients send. */
 export const MAX_TIMELINE_POINTS = 240;
 

@@ -1,7 +1,7 @@
 /** The loss that a client reports. Only its counts are believed, and the fractions follow from them. */
 import { z } from 'zod';
 import { LOSS_METHODS, LOSS_PHASES, phaseLossOf, type Loss } from '../wire/loss.ts';
-import { MAX_LOSS_PACKETS } from './limits.ts';
+import { lossCounts } from '../wire/loss-counts.ts';
 
 export function withFractions(counted: Loss): Loss {
   const loss: Loss = { method: counted.method };
@@ -9,12 +9,7 @@ export function withFractions(counted: Loss): Loss {
   return loss;
 }
 
-const packets = z.int().min(0).max(MAX_LOSS_PACKETS);
-export const lossCounts = z.object({ sent: packets, lostUp: packets.optional(), lostDown: packets.optional() });
-
-const phase = lossCounts
-  .refine(({ sent, lostUp = 0, lostDown = 0 }) => lostUp + lostDown <= sent, 'more were lost than sent')
-  .optional();
+const phase = lossCounts.optional();
 
 const known = z.object({ method: z.enum(LOSS_METHODS) });
 

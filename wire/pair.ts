@@ -1,5 +1,6 @@
 /** What passes between the operator and the client of one pair: an order in an argument, a report in the termination message. */
 import { z } from 'zod';
+import { lossCounts } from './loss-counts.ts';
 
 /** A kubelet keeps 4 KiB of a termination message. */
 export const MAX_ERROR_LENGTH = 500;
@@ -38,7 +39,7 @@ export const reportSchema = z.object({
   download: direction.optional(),
   upload: direction.optional(),
   /** Of the idle link. */
-  loss: z.object({ sent: amount.int(), lostUp: amount.int().optional(), lostDown: amount.int().optional() }).optional(),
+  loss: lossCounts.optional(),
   pathMtu: z.int().min(0).max(65_535).optional(),
   /** Those of the whole test. */
   warnings: z.array(code).max(32).optional(),

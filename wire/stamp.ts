@@ -79,6 +79,8 @@ function writeTime(packet: Buffer, at: number, unixMs: number): void {
   packet.writeUInt32BE(Math.floor(((unixMs % 1000) / 1000) * 2 ** 32), at + 4);
 }
 
+export const sequenceOf = (packet: Buffer): number => packet.readUInt32BE(AT.sequence);
+
 /** The session's id, which is 0 from a sender that has none, and anything from one that pads at random. */
 export const sessionOf = (request: Buffer): number =>
   request.readBigUInt64BE(AT.receiveTime) === 0n ? request.readUInt16BE(AT.session) : 0;
@@ -164,7 +166,7 @@ export function parseReply(packet: Buffer): Reply | undefined {
   return {
     session: packet.readUInt16BE(AT.session),
     sequence: packet.readUInt32BE(AT.senderSequence),
-    replySequence: packet.readUInt32BE(AT.sequence),
+    replySequence: sequenceOf(packet),
     series: { id: value.readUInt32BE(4), isFromStart: (value.readUInt16BE(2) & SERIES.isFromStart) !== 0 },
   };
 }

@@ -12,6 +12,8 @@ import type { Channel, Web } from './web.ts';
 const FINISH_MS = 3000;
 /** A new pace is worth a message if it differs by this factor. */
 const PACE_STEP = 1.25;
+/** And any pace this often, or the server takes the page for gone. */
+const REPEAT_MS = 3000;
 
 function traceOf(report: LossReport | null | undefined): LossTrace {
   const trace: LossTrace = { method: 'tcp' };
@@ -29,7 +31,7 @@ export class LossChannel implements LossMeter {
   readonly #channel: Channel;
   readonly #closed = new AbortController();
   #isOpen = false;
-  #pace: { phase: LossPhase; gapMs: number } | undefined;
+  #pace: { phase: LossPhase; gapMs: number; atMs: number } | undefined;
   #trace: LossTrace | undefined;
 
   private constructor(web: Web, path: string, onSettled: () => void) {
@@ -61,9 +63,10 @@ export class LossChannel implements LossMeter {
   }
 
   pace(phase: LossPhase, gapMs: number): void {
-    const change = gapMs / (this.#pace?.gapMs ?? NaN);
-    if (phase === this.#pace?.phase && change < PACE_STEP && change > 1 / PACE_STEP) return;
-    this.#pace = { phase, gapMs };
+    const [last, atMs] = [this.#pace, performance.now()];
+    const isSame = last?.phase === phase && Math.max(gapMs / last.gapMs, last.gapMs / gapMs) < PACE_STEP;
+    if (isSame && atMs - last.atMs < REPEAT_MS) return;
+    this.#pace = { phase, gapMs, atMs };
     this.#say({ order: 'pace', phase, gapMs: Math.round(gapMs) });
   }
 

@@ -96,7 +96,7 @@ function lossAndWarningsOf(trace: Trace, ofDirections: WarningCode[] = []): Pick
   const loss = lossOf(trace);
   const codes = new Set(ofDirections);
   // Where the test failed too, it is not UDP that is to blame.
-  if (trace.loss?.isBlocked && !trace.failure) codes.add('no-udp');
+  if (trace.loss?.isIncomplete && !trace.failure) codes.add('no-udp');
   return { ...(loss && { loss }), warnings: [...codes].map((code) => ({ code, message: WARNINGS[code] })) };
 }
 

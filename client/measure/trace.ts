@@ -58,8 +58,8 @@ export interface DirectionTrace {
 
 export interface LossTrace extends Partial<Record<LossPhase, LossCounts | undefined>> {
   method: LossMethod;
-  /** The server offers UDP, but none was answered, or none from some time on. */
-  isBlocked?: boolean | undefined;
+  /** A phase has no figure, because too many probes over UDP went unanswered for an unknown reason. */
+  isIncomplete?: boolean | undefined;
 }
 
 export interface Trace {

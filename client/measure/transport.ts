@@ -69,6 +69,8 @@ export interface LossMeter {
   probeBytes: number;
   /** From now on a probe goes this often, and counts to `phase`. */
   pace(phase: LossPhase, gapMs: number): void;
+  /** Whether it has slowed down, and would reach so many probes if it went on. */
+  isShortOf?(probes: number): boolean;
   pause(): void;
   /** Waits, within a limit of its own, until the last probe's fate is known. It never rejects. */
   finish(signal: AbortSignal): Promise<LossTrace | undefined>;

@@ -30,6 +30,9 @@ type Probed = Pick<Measurement, 'loss' | 'warnings'>;
 /** What is done with a server once it is reached. */
 type Method<Figures> = (transport: Transport, options: RunOptions) => Promise<Figures>;
 
+/** A download of 1 KiB with its headers. */
+const MMG_GREETING_BYTES = 1100;
+
 const inMs = (seconds: number | undefined): number | undefined => seconds && seconds * 1000;
 
 function runOptionsOf(options: TestOptions): RunOptions {
@@ -58,7 +61,8 @@ export function reflectorAt(
 }
 
 async function openLossMeter(reflector: Reflector | undefined): Promise<LossMeter | undefined> {
-  return reflector && (await import('./stamp/loss-meter.ts')).StampLossMeter.open(reflector);
+  // A host that allows no UDP socket can still measure its rates.
+  return reflector && (await import('./stamp/loss-meter.ts')).StampLossMeter.open(reflector).catch(() => undefined);
 }
 
 async function wholeTest(transport: Transport, options: RunOptions): Promise<Omit<Result, keyof Reached>> {
@@ -70,15 +74,16 @@ async function overMmg<Figures extends Probed>(
   method: Method<Figures>,
 ): Promise<Reached & Figures> {
   const target = await findTarget(options);
-  let reflector = reflectorAt(target.host, undefined, options);
+  const path = { reflector: reflectorAt(target.host, undefined, options), greetingBytes: MMG_GREETING_BYTES };
   const test = async (): Promise<Figures> => {
-    reflector = reflectorAt(target.host, await verify(target), options);
+    path.reflector = reflectorAt(target.host, await verify(target), options);
+    path.greetingBytes = 0;
     return method(new MmgTransport(target, await loadKernel()), {
       ...runOptionsOf(options),
-      openLossMeter: () => openLossMeter(reflector),
+      openLossMeter: () => openLossMeter(path.reflector),
     });
   };
-  const figures = await withPathMtu(options, () => reflector, test);
+  const figures = await withPathMtu(options, path, test);
   return { server: { host: options.host, port: target.port, address: target.host }, protocol: 'mmg', ...figures };
 }
 
@@ -90,15 +95,17 @@ async function overHttp<Figures extends Probed>(
   const { withSite } = await import('./site.ts');
   return withSite(options.url, options, async ({ url, token, address, web }) => {
     const transport = new HttpTransport(web, options.token ?? token);
-    let reflector = reflectorAt(address, undefined, options);
+    const path = { reflector: reflectorAt(address, undefined, options), greetingBytes: Infinity };
     const test = (): Promise<Figures> =>
       method(transport, {
         ...runOptionsOf(options),
-        greet: (signal) =>
-          transport.greet(signal, ({ ports }) => (reflector = reflectorAt(address, ports.stamp, options))),
-        openLossMeter: () => openLossMeter(reflector),
+        async greet(signal) {
+          await transport.greet(signal, ({ ports }) => (path.reflector = reflectorAt(address, ports.stamp, options)));
+          path.greetingBytes = 0;
+        },
+        openLossMeter: () => openLossMeter(path.reflector),
       });
-    const figures = await withPathMtu(options, () => reflector, test);
+    const figures = await withPathMtu(options, path, test);
     const { host, port, tls } = endpointOf(url);
     return { server: { host, port, address: address ?? host, url }, protocol: tls ? 'https' : 'http', ...figures };
   });

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { UsageError } from '../../runtime/errors.ts';
 import { LOSS_METHODS } from '../../wire/loss.ts';
+import { lossCounts } from '../../wire/loss-counts.ts';
 import { FAILURE_REASONS } from '../measure/errors.ts';
 import { estimate as estimateChecked, type Measurement } from '../measure/estimate.ts';
 import { MAX_REPLICAS } from '../measure/server-load.ts';
@@ -54,17 +55,12 @@ const direction = z.object({
   warnings: list(warning),
 });
 
-const count = amount.int();
-const lossCounts = z
-  .object({ sent: count, lostUp: count.optional(), lostDown: count.optional() })
-  .refine(({ sent, lostUp = 0, lostDown = 0 }) => lostUp + lostDown <= sent, 'more was lost than sent')
-  .optional();
 const loss = z.object({
   method: z.enum(LOSS_METHODS),
-  isBlocked: z.boolean().optional(),
-  idle: lossCounts,
-  download: lossCounts,
-  upload: lossCounts,
+  isIncomplete: z.boolean().optional(),
+  idle: lossCounts.optional(),
+  download: lossCounts.optional(),
+  upload: lossCounts.optional(),
 });
 
 const traceSchema = z

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { code, directionDetails, ms, rate } from '../../results/figures.ts';
 import { MAX_REPORT } from '../../results/limits.ts';
-import { lossCounts } from '../../results/loss.ts';
+import { lossFields } from '../../wire/loss-counts.ts';
 import type { StoredOutage } from '../../results/outage.ts';
 import type { ReportRow } from '../../results/report.ts';
 import type { StoredResult } from '../../results/result.ts';
@@ -16,7 +16,7 @@ const count = z.int().min(0);
 const time = z.string().meta({ format: 'date-time' });
 
 const fraction = z.number().min(0).max(1);
-const phaseLoss = lossCounts
+const phaseLoss = lossFields
   .extend({
     up: fraction.optional().describe('Towards the server: `lostUp` of `sent`.'),
     down: fraction.optional().describe('Towards the client: `lostDown` of `sent`, less `lostUp`.'),

@@ -60,7 +60,7 @@ test('the frozen trace of a link that lost 5% down gives its loss, and no more l
     upload: { sent: 228, lostDown: 8 },
   });
   trace.loss.idle.lostUp = 200;
-  assert.throws(() => estimate(trace), /loss.idle: more was lost than sent/);
+  assert.throws(() => estimate(trace), /loss.idle: more were lost than sent/);
 });
 
 test('every frozen trace is read here', () => {

@@ -70,6 +70,22 @@ export function fatesOf(probes: Replies[], { beginsSession }: { beginsSession: b
   return fates;
 }
 
+/**
+ * Whether each probe went unanswered for a reason that no reflector can tell: at the row's end, or before the replies'
+ * numbers began anew. A move to another replica does that, but so does a router that reconnects after an outage.
+ */
+export function unexplainedOf(probes: Replies[]): boolean[] {
+  const unexplained = probes.map(() => false);
+  let [lastAt, last]: [number, Replies[number]?] = [-1];
+  for (const [at, [reply]] of probes.entries()) {
+    if (!reply) continue;
+    const isNewFlow = last && reply.series.id !== last.series.id && reply.replySequence <= last.replySequence;
+    if (isNewFlow) unexplained.fill(true, lastAt + 1, at);
+    [lastAt, last] = [at, reply];
+  }
+  return unexplained.fill(true, lastAt + 1);
+}
+
 export function countFates(fates: Fate[]): Record<keyof LossCounts, number> {
   const count = (wanted: Fate): number => fates.filter((fate) => fate === wanted).length;
   return { sent: fates.length - count('unknown'), lostUp: count('lost-up'), lostDown: count('lost-down') };

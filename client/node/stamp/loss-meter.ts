@@ -4,7 +4,7 @@ import { PROBE_BYTES } from '../../../wire/stamp.ts';
 import { sleep } from '../../clock.ts';
 import type { LossTrace } from '../../measure/trace.ts';
 import type { LossMeter } from '../../measure/transport.ts';
-import { countFates, fatesOf, MAX_REPLIES, type Replies } from './fates.ts';
+import { countFates, fatesOf, MAX_REPLIES, unexplainedOf, type Replies } from './fates.ts';
 import { StampSender, type Reflector } from './sender.ts';
 
 /** Of an Ethernet frame. */
@@ -16,12 +16,15 @@ const MAX_CATCH_UP = 4;
 /**
  * The probes must not fill an idle line, or they would lose each other. So the least gap between them begins at
  * `firstMs`, and changes by a factor at each reply: up while the latest few all met a queue, and otherwise down.
+ * A delay that stays at `mostMs` is not of their making.
  */
-const LEAST_GAP = { firstMs: 10, mostMs: 50, up: 1.1, down: 0.97, queueMs: 20, replies: 3 };
+const LEAST_GAP = { firstMs: 10, mostMs: 50, up: 1.1, down: 0.97, queueMs: 20, replies: 8 };
 /** At the end: the least wait for a reply beyond twice its usual time, and the most time for getting one. */
 const CLOSING = { waitMs: 150, mostMs: 5000, pollMs: 5 };
 /** The latest replies, whose slowest gives the usual time. */
 const RECENT_REPLIES = 16;
+/** Of a phase's probes. It allows for the replies that are under way when a flow moves to another replica. */
+const MOST_UNEXPLAINED = 0.05;
 
 interface Probe {
   phase: LossPhase;
@@ -60,6 +63,10 @@ export class StampLossMeter implements LossMeter {
     this.#sendWhatIsDue();
   }
 
+  isShortOf(probes: number): boolean {
+    return this.#probes.length < probes && this.#recentMs.length > 0;
+  }
+
   pause(): void {
     this.#pace = undefined;
     clearTimeout(this.#timer);
@@ -68,19 +75,17 @@ export class StampLossMeter implements LossMeter {
   async finish(signal: AbortSignal): Promise<LossTrace> {
     this.pause();
     await this.#getLastAnswer(signal);
-    const probes = this.#probes;
-    const fates = fatesOf(
-      probes.map(({ replies }) => replies),
-      { beginsSession: true },
-    );
-    const silentFrom = probes.findLastIndex(({ replies }) => replies.length > 0) + 1;
-    const trace: LossTrace = { method: 'udp', ...(silentFrom < probes.length && { isBlocked: true }) };
+    const replies = this.#probes.map((probe) => probe.replies);
+    const [fates, unexplained] = [fatesOf(replies, { beginsSession: true }), unexplainedOf(replies)];
+    const trace: LossTrace = { method: 'udp' };
     for (const phase of LOSS_PHASES) {
-      const own = fates.filter((_, at) => probes[at]!.phase === phase);
-      const counts = countFates(own);
-      // Had the line lost the rest, a figure from the little that is known would be far too low.
-      const isTelling = counts.sent > own.length / 2 && !probes.slice(silentFrom).some((each) => each.phase === phase);
+      const own = this.#probes.flatMap((probe, at) => (probe.phase === phase ? at : []));
+      const counts = countFates(own.map((at) => fates[at]!));
+      // Had the line lost the rest, a figure from what is known would be far too low.
+      const isTelling =
+        counts.sent > own.length / 2 && own.filter((at) => unexplained[at]).length <= MOST_UNEXPLAINED * own.length;
       if (isTelling) trace[phase] = counts;
+      else if (own.length > 0) trace.isIncomplete = true;
     }
     return trace;
   }
@@ -93,7 +98,9 @@ export class StampLossMeter implements LossMeter {
   #noteRoundTrip(ms: number): void {
     if (this.#recentMs.push(ms) > RECENT_REPLIES) this.#recentMs.shift();
     this.#leastMs = Math.min(this.#leastMs, ms);
-    const hasQueue = Math.min(...this.#recentMs.slice(-LEAST_GAP.replies)) - this.#leastMs > LEAST_GAP.queueMs;
+    const lateMs = Math.min(...this.#recentMs.slice(-LEAST_GAP.replies));
+    if (this.#leastGapMs === LEAST_GAP.mostMs) this.#leastMs = lateMs;
+    const hasQueue = lateMs - this.#leastMs > LEAST_GAP.queueMs;
     const gapMs = Math.max(this.#pace?.gapMs ?? 0, this.#leastGapMs) * (hasQueue ? LEAST_GAP.up : LEAST_GAP.down);
     this.#leastGapMs = Math.min(LEAST_GAP.mostMs, gapMs);
   }

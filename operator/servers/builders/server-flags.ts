@@ -27,14 +27,14 @@ export const stampOf = ({ protocols: { stamp } }: Spec): Spec['protocols']['stam
 /** For the page's commands, and the offer of STAMP. A node port that Kubernetes picks is not known here, so it is not named. */
 function advertisedPorts(spec: Spec): string | undefined {
   const { protocols, service } = spec;
+  if (isReachedOnlyByName(spec)) return `mmg=off,iperf3=off${stampOf(spec) ? ',stamp=off' : ''}`;
   const differing = (name: 'mmg' | 'iperf3' | 'stamp'): string[] => {
     const { enabled, nodePort = 'off', port: servicePort } = protocols[name] ?? {};
     const port = service.type === 'NodePort' ? nodePort : servicePort;
     return enabled && port !== POD_PORTS[name] ? [`${name}=${port}`] : [];
   };
   const onPage = protocols.http.enabled ? [...differing('mmg'), ...differing('iperf3')] : [];
-  const all = [...(isReachedOnlyByName(spec) ? ['mmg=off', 'iperf3=off'] : onPage), ...differing('stamp')];
-  return all.join(',') || undefined;
+  return [...onPage, ...differing('stamp')].join(',') || undefined;
 }
 
 /** Flags and not variables, since they beat whatever an image or an admission webhook puts in the environment. */

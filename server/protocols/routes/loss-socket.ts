@@ -22,6 +22,7 @@ class LossSocket implements Run {
   readonly #isBehindProxy: boolean;
   readonly #counts = new SegmentCounts();
   #order: LossOrder = { order: 'pause' };
+  #orderedAtMs = 0;
   #sentAtMs = -Infinity;
   #awaitsPong = false;
   #leastPongMs = Infinity;
@@ -58,7 +59,7 @@ class LossSocket implements Run {
 
   #obey(order: LossOrder | undefined): void {
     if (!order || this.#order.order === 'finish') return this.#hangUp(CLOSE_CODE.wrongData);
-    this.#order = order;
+    [this.#order, this.#orderedAtMs] = [order, performance.now()];
     this.#tick();
   }
 
@@ -72,6 +73,9 @@ class LossSocket implements Run {
     clearTimeout(this.#timer);
     const [{ connection }, order, nowMs] = [this.#handshake, this.#order, performance.now()];
     if (!connection.stream.writable) return;
+    // The probes look like progress, and a browser answers them even for a page that is frozen.
+    const { connection_timeout_ms: timeoutMs } = this.#handshake.context.settings;
+    if (timeoutMs > 0 && nowMs - this.#orderedAtMs > timeoutMs) return connection.reset('timeout');
     const { segments, minRttUs = 0, rttUs = 0 } = connection.tcpInfo() ?? {};
     if (!segments || this.#isBehindProxy) return this.#report({ isFinal: true });
 

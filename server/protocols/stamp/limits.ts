@@ -4,7 +4,7 @@ import { MIB } from '../../../runtime/values.ts';
 export const RATES = {
   /** Our sender's fastest is 400 a second, and a test's usual 100. */
   client: { perSecond: 1000, burst: 1000 },
-  /** About a sixth of a core. */
+  /** A hundred tests in their idle phase, or 2,000 monitors. */
   all: { perSecond: 10_000, burst: 2000 },
   /** A flood from forged addresses is all new flows, and so leaves the rest of `all` to those that are running. */
   newFlows: { perSecond: 1000, burst: 1000 },
@@ -21,6 +21,9 @@ export const FIRST_ANSWER_MS = 10_000;
 
 /** Below it are the ports of services that answer anything, and so would keep a packet going back and forth. */
 export const LEAST_SOURCE_PORT = 1024;
+
+/** Requests in a row with one number. A sender counts on, and a service that answers us with an error does not. */
+export const MAX_REPEATS = 8;
 
 /** About a second of `all`, for while the thread is busy. The kernel caps it at `net.core.rmem_max`. */
 export const RECEIVE_BUFFER_BYTES = 4 * MIB;

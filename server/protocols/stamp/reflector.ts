@@ -3,9 +3,9 @@ import { randomInt } from 'node:crypto';
 import type { Endpoint } from '../../../runtime/address.ts';
 import { clientKey } from '../../../runtime/client-key.ts';
 import { RateLimit, remember } from '../../../runtime/rate-limit.ts';
-import { buildReply, isReply, sessionOf, type Series } from '../../../wire/stamp.ts';
+import { buildReply, isReply, sequenceOf, sessionOf, type Series } from '../../../wire/stamp.ts';
 import { MAX_PACKET_BYTES, MIN_PACKET_BYTES, STAMP_PORT } from '../../../wire/stamp.ts';
-import { BYTES_PER_COUNT, FIRST_ANSWER_MS, FLOW_TIMEOUT_MS, LEAST_SOURCE_PORT, RATES } from './limits.ts';
+import { BYTES_PER_COUNT, FIRST_ANSWER_MS, FLOW_TIMEOUT_MS, LEAST_SOURCE_PORT, MAX_REPEATS, RATES } from './limits.ts';
 
 export const STAMP_OUTCOMES = ['answered', 'invalid', 'forbidden', 'client_rate', 'total_rate', 'send_failed'] as const;
 export type StampOutcome = (typeof STAMP_OUTCOMES)[number];
@@ -28,6 +28,9 @@ interface Flow {
   /** The reflector's count, as the series began. */
   misses: number;
   heardAtMs: number;
+  /** The latest request's number, and how many requests in a row have had it. */
+  sequence: number;
+  repeats: number;
 }
 
 const newSeries = (isFromStart: boolean): Series => ({ id: randomInt(2 ** 32), isFromStart });
@@ -68,6 +71,8 @@ export class Reflector {
     const key = `${from.host} ${from.port} ${localAddress} ${sessionOf(request)}`;
     const found = this.#flows.get(key);
     const known = found && nowMs - found.heardAtMs < FLOW_TIMEOUT_MS ? found : undefined;
+    const repeats = known?.sequence === sequenceOf(request) ? known.repeats + 1 : 1;
+    if (repeats > MAX_REPEATS) return void this.counts.invalid++;
     const refusal = this.#takeTurn(clientKey(from.host), Math.ceil(request.length / BYTES_PER_COUNT), !known);
     if (refusal && !known) {
       this.#untracedAtMs = nowMs;
@@ -79,7 +84,7 @@ export class Reflector {
       this.counts[outcome]++;
     };
     flow.requests++;
-    flow.heardAtMs = nowMs;
+    Object.assign(flow, { heardAtMs: nowMs, sequence: sequenceOf(request), repeats });
     if (refusal) return withhold(refusal);
 
     remember(this.#flows, key, flow);
@@ -93,7 +98,7 @@ export class Reflector {
 
   #newFlow(nowMs: number): Flow {
     const series = newSeries(nowMs - this.#untracedAtMs > FIRST_ANSWER_MS);
-    return { requests: 0, replies: 0, series, misses: this.#misses, heardAtMs: nowMs };
+    return { requests: 0, replies: 0, series, misses: this.#misses, heardAtMs: nowMs, sequence: 0, repeats: 0 };
   }
 
   /** A packet that one limit refuses takes nothing from the wider ones, and adds no client to the table. */

@@ -5,7 +5,7 @@
 import type { Socket } from 'node:dgram';
 import { isIP } from 'node:net';
 import { hostAddresses } from '../../../runtime/address.ts';
-import { causeOf, errorCode } from '../../../runtime/errors.ts';
+import { causeOf, errorCode, orNothing } from '../../../runtime/errors.ts';
 import type { Kernel } from '../../../runtime/kernel.ts';
 import { listenFailure, type ListenOptions } from '../../../runtime/listen.ts';
 import type { Log } from '../../../runtime/log.ts';
@@ -71,9 +71,10 @@ export class ReflectorSockets {
 
   static async open(where: ListenOptions, deps: SocketDeps): Promise<ReflectorSockets> {
     const sockets = new ReflectorSockets(where, deps);
-    await sockets.#follow((error) => {
+    const addresses = addressesFor(where.host);
+    await sockets.#follow(addresses, (error) => {
       // An IPv6 address cannot be bound until the kernel has checked that no other host has it.
-      const isEarly = errorCode(error) === 'EADDRNOTAVAIL' && !addressesFor(where.host).includes(where.host ?? '');
+      const isEarly = errorCode(error) === 'EADDRNOTAVAIL' && !addresses.includes(where.host ?? '');
       if (isEarly || error instanceof RangeError) return;
       sockets.close();
       throw listenFailure({ ...where, flag: `UDP, ${where.flag}` }, error);
@@ -98,8 +99,7 @@ export class ReflectorSockets {
   }
 
   /** Makes the sockets those of the addresses that the host has now. */
-  async #follow(onError?: (error: unknown) => void): Promise<void> {
-    const addresses = addressesFor(this.#where.host);
+  async #follow(addresses: string[], onError?: (error: unknown) => void): Promise<void> {
     for (const address of this.#byAddress.keys()) if (!addresses.includes(address)) this.#forget(address);
     for (const address of addresses) {
       const earlier = this.#byAddress.get(address);
@@ -112,7 +112,9 @@ export class ReflectorSockets {
       });
     }
     if (this.#isClosed) return this.close();
-    this.#timer = setTimeout(() => void this.#follow(), ADDRESSES.pollMs).unref();
+    // Listing the addresses takes a descriptor, and there may be none just then.
+    const poll = (): void => void this.#follow(orNothing(() => addressesFor(this.#where.host)) ?? addresses);
+    this.#timer = setTimeout(poll, ADDRESSES.pollMs).unref();
   }
 
   async #bind(address: string): Promise<void> {

@@ -89,6 +89,8 @@ test('STAMP is opened, offered and listed only where it is asked for', () => {
     [8862],
     862,
   ]);
+  const byName = { service: { type: 'ClusterIP' }, ingress: { host: 'speed.example.net' }, protocols: { stamp: {} } };
+  assert.equal(partsOf(byName)[0][1], '--advertised-ports=mmg=off,iperf3=off,stamp=off');
   const [flags, , port] = partsOf({ service: { type: 'NodePort' }, protocols: { stamp: { nodePort: 30862 } } });
   assert.deepEqual([flags[1], port], ['--advertised-ports=mmg=off,iperf3=off,stamp=30862', 30862]);
 });

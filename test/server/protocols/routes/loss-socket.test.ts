@@ -90,6 +90,12 @@ describe('/api/loss', { skip: process.platform !== 'linux' }, () => {
     assert.deepEqual([heard.pings, heard.reports], [1, [{ isFinal: true }]]);
   });
 
+  test('drops a client that gives no further order, though it answers the pings', async (t) => {
+    const { heard, say } = await open(t, await startTestServer(t, { connection_timeout_ms: 1000 }));
+    say({ order: 'pace', phase: 'idle', gapMs: 10 });
+    assert.equal((await heard.closed)[0], 1006);
+  });
+
   test('hangs up on anything but an order, and frees the slot', async (t) => {
     const server = await startTestServer(t);
     for (const message of ['null', '{', '{"order":"pace","phase":"x","gapMs":1}', Buffer.alloc(1)]) {

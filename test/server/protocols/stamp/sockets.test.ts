@@ -5,6 +5,7 @@ import { test, type TestContext } from 'node:test';
 import { estimate, measure, type Trace } from '../../../../client/index.ts';
 import { measureLatency } from '../../../../client/node/measure.ts';
 import { StampLossMeter } from '../../../../client/node/stamp/loss-meter.ts';
+import { orNothing } from '../../../../runtime/errors.ts';
 import { bindUdp } from '../../../../runtime/udp.ts';
 import { defaultSettings } from '../../../../server/settings/table.ts';
 import { buildRequest } from '../../../../wire/stamp.ts';
@@ -23,7 +24,12 @@ async function openSocket(t: TestContext) {
 }
 
 /** Passes on each packet that `passes`, which is told its number in its direction. */
-async function startRelay(t: TestContext, port: number, passes: (direction: 'up' | 'down', count: number) => boolean) {
+async function startRelay(
+  t: TestContext,
+  port: number,
+  passes: (direction: 'up' | 'down', count: number) => boolean,
+  delayMs: (count: number) => number = () => 0,
+) {
   const socket = await openSocket(t);
   const [counts, dropped] = [
     { up: 0, down: 0 },
@@ -33,8 +39,11 @@ async function startRelay(t: TestContext, port: number, passes: (direction: 'up'
   socket.on('message', (packet, from) => {
     const direction = from.port === port ? 'down' : 'up';
     if (direction === 'up') client = from.port;
-    if (passes(direction, counts[direction]++)) socket.send(packet, direction === 'up' ? port : client, LOOPBACK);
-    else dropped[direction]++;
+    const pass = () => orNothing(() => socket.send(packet, direction === 'up' ? port : client, LOOPBACK));
+    const waitMs = direction === 'down' ? delayMs(counts.down) : 0;
+    if (!passes(direction, counts[direction]++)) dropped[direction]++;
+    else if (waitMs > 0) setTimeout(pass, waitMs);
+    else pass();
   });
   return { port: socket.address().port, counts, dropped };
 }
@@ -87,9 +96,36 @@ test('a phase in which UDP stops has no figure, and an earlier one keeps its own
   const before = relay.counts.down;
   await waitFor('more', () => relay.counts.down > before + 30);
   isOpen = false;
-  await waitFor('drops', () => relay.dropped.up > 3);
-  const { idle, download, isBlocked } = await meter.finish(AbortSignal.abort());
-  assert.deepEqual([idle?.lostUp, idle?.lostDown, download, isBlocked], [0, 0, undefined, true]);
+  await waitFor('drops', () => relay.dropped.up > relay.counts.up / 10);
+  const { idle, download, isIncomplete } = await meter.finish(AbortSignal.abort());
+  assert.deepEqual([idle?.lostUp, idle?.lostDown, download, isIncomplete], [0, 0, undefined, true]);
+});
+
+test('a cut after which the flow is new, as behind a router that reconnects, gives no figure rather than 0', async (t) => {
+  const server = await startTestServer(t);
+  const [front, ...backs] = [await openSocket(t), await openSocket(t), await openSocket(t)];
+  let [count, client] = [0, 0];
+  front.on('message', (packet, from) => {
+    client = from.port;
+    if (++count <= 100 || count > 130) backs[count <= 100 ? 0 : 1]!.send(packet, server.ports.stamp!, LOOPBACK);
+  });
+  for (const back of backs) back.on('message', (packet) => front.send(packet, client, LOOPBACK));
+  const options = { host: LOOPBACK, port: server.port, stampPort: front.address().port, lossProbes: 200 };
+  const { loss, warnings } = await measureLatency(options);
+  assert.deepEqual([loss, warnings.map(({ code }) => code)], [undefined, ['no-udp']]);
+});
+
+test('as many probes as were asked for are sent on a line whose delay varies', async (t) => {
+  const server = await startTestServer(t);
+  const relay = await startRelay(
+    t,
+    server.ports.stamp!,
+    () => true,
+    (count) => (count < 20 ? 0 : 30 + ((count * 37) % 60)),
+  );
+  const { loss } = await measureLatency({ host: LOOPBACK, port: server.port, stampPort: relay.port, lossProbes: 300 });
+  assert.ok(loss!.idle!.sent >= 300, `${loss?.idle?.sent} were counted`);
+  assert.equal(loss?.idle?.lostUp, 0);
 });
 
 test('two reflectors that are set on each other exchange one packet', async (t) => {
