@@ -33,7 +33,12 @@ async function openPath(t: TestContext, { dropsUp, dropsDown, refuses, spareMs }
     if (dropsUp?.(request.length + HEADER_BYTES)) return;
     if (spareMs !== undefined && request.length !== lastBytes && request.length !== lastBytes - 1) {
       for (const refused = reflector.counts.client_rate; reflector.counts.client_rate === refused;)
-        reflector.receive(buildRequest(1, 0, Date.now()), { host, port: 2000 }, LOOPBACK, () => {});
+        reflector.receive(
+          buildRequest(1, reflector.counts.answered, Date.now()),
+          { host, port: 2000 },
+          LOOPBACK,
+          () => {},
+        );
       nowMs += spareMs;
     }
     lastBytes = request.length;

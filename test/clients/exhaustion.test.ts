@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { test, type TestContext } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
+import { ADDRESSES } from '../../server/protocols/stamp/limits.ts';
 import { type Endpoint } from '../../runtime/address.ts';
 import { KIB, MIB } from '../../runtime/values.ts';
 import { call, listingOf, outcome } from '../directory/calls.ts';
@@ -66,6 +67,15 @@ test('when descriptors run out all the same, tests go on, nothing spins, and it 
   assert.equal(await finishUpload(), 'FIN');
   for (const { socket } of clients) socket.destroy();
   await waitForDownload(t, server);
+});
+
+test("with no descriptor to spare, the reflector's look at the host's addresses does not end the server", async (t) => {
+  // In a network of its own, since only a server that listens on every address looks at them.
+  const wrapper = ['unshare', '--user', '--map-root-user', '--net', 'sh', '-c', 'ip link set lo up && exec "$@"', 'sh'];
+  const server = await spawnServe(t, ['--local-ip-address=all', '--num-threads=1'], { wrapper });
+  execFileSync('prlimit', [`--pid=${server.child.pid}`, '--nofile=3']);
+  await setTimeout(ADDRESSES.pollMs + 1000);
+  assert.equal(server.child.exitCode, null);
 });
 
 test('when the reader of the log stalls, tests go on, lines are dropped, and SIGTERM ends it', async (t) => {
