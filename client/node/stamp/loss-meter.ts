@@ -16,9 +16,9 @@ const MAX_CATCH_UP = 4;
 /**
  * The probes must not fill an idle line, or they would lose each other. So the least gap between them begins at
  * `firstMs`, and changes by a factor at each reply: up while the latest few all met a queue, and otherwise down.
- * A delay that stays at `mostMs` is not of their making.
+ * It falls slowly, since a queue shows late. A delay that stays at `mostMs` is not of their making.
  */
-const LEAST_GAP = { firstMs: 10, mostMs: 50, up: 1.1, down: 0.97, queueMs: 20, replies: 8 };
+const LEAST_GAP = { firstMs: 10, mostMs: 50, up: 1.1, down: 0.99, queueMs: 20, replies: 8 };
 /** At the end: the least wait for a reply beyond twice its usual time, and the most time for getting one. */
 const CLOSING = { waitMs: 150, mostMs: 5000, pollMs: 5 };
 /** The latest replies, whose slowest gives the usual time. */
