@@ -30,6 +30,7 @@ export class NodeWeb implements Web {
   readonly #route: Route;
   readonly #pools: Record<'probes' | 'payload' | 'channels', Agent>;
   #payload: Payload | undefined;
+  #isClosed = false;
 
   /** `page` ends with a slash, and may hold a login. */
   constructor(page: URL, label: string, route: Route) {
@@ -67,7 +68,7 @@ export class NodeWeb implements Web {
       request.on('error', (error) => {
         // The other side may close an idle connection just as it is used again.
         const wasStale = request.reusedSocket && !post && errorCode(error) === 'ECONNRESET' && !isAnswered;
-        if (wasStale && !signal.aborted) resolve(this.request(ask));
+        if (wasStale && !signal.aborted && !this.#isClosed) resolve(this.request(ask));
         else reject(withCaAdvice(error));
       });
       if (json === undefined) this.#sendBody(request, 0, bodyBytes ?? 0);
@@ -102,6 +103,7 @@ export class NodeWeb implements Web {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const agent of Object.values(this.#pools)) agent.destroy();
   }
 
