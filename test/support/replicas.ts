@@ -7,11 +7,7 @@ import { waitFor } from './wait.ts';
 
 export const peerAt = (port: number): string => `${LOOPBACK}:${port}`;
 
-export async function freePorts(count: number): Promise<number[]> {
-  const ports = new Set<number>();
-  while (ports.size < count) ports.add(await freePort());
-  return [...ports];
-}
+export const freePorts = (count: number): Promise<number[]> => Promise.all(Array.from({ length: count }, freePort));
 
 /** One server for each of `overrides`, all with the same list of peers, and linked. */
 export async function startReplicas(t: TestContext, overrides: Partial<Settings>[]) {

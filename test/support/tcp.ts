@@ -1,5 +1,6 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import type { TestContext } from 'node:test';
 import type { Endpoint } from '../../runtime/address.ts';
 import { LOOPBACK } from './loopback.ts';
@@ -19,13 +20,25 @@ export async function listenTcp(t: TestContext, onSocket: (socket: Socket) => vo
   return { host: LOOPBACK, port: (server.address() as AddressInfo).port };
 }
 
-/** A port that was free a moment ago. */
+/** Below those that a system gives to outgoing connections, and to a server that asks for any port. */
+const OWN_PORTS = { first: 12_000, count: 9000, tries: 100 };
+
+async function tryListen(port: number): Promise<Server | undefined> {
+  const server = createServer((socket) => socket.destroy()).unref();
+  return once(server.listen(port, LOOPBACK), 'listening').then(
+    () => server,
+    () => undefined,
+  );
+}
+
+/** A free port that no other test is given. This process claims it, until it exits, by listening `count` ports higher. */
 export async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, LOOPBACK), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
+  for (let tries = 0; tries < OWN_PORTS.tries; tries++) {
+    const port = OWN_PORTS.first + randomInt(OWN_PORTS.count);
+    const server = (await tryListen(port + OWN_PORTS.count)) && (await tryListen(port));
+    if (server) return once(server.close(), 'close').then(() => port);
+  }
+  throw new Error(`none of ${OWN_PORTS.tries} ports from ${OWN_PORTS.first} up was free`);
 }
 
 /** Joins a client to `target`, after sending it the bytes that were already read from the client. */
