@@ -150,13 +150,13 @@ test("the network policies open each of a server's ports, and the admin and peer
       `${metadata.namespace}/${metadata.name} ${portsOf(spec!.ingress.filter(({ from }) => !from))}`,
   );
   assert.deepEqual(open.sort(), [
-    'edge/speedfleet-server http,iperf3,iperf3-udp,mmg',
+    'edge/speedfleet-server http,iperf3,iperf3-udp,mmg,stamp',
     'system/speedfleet-directory http',
     'system/speedfleet-operator ',
-    'system/speedfleet-server http,iperf3,iperf3-udp,mmg',
+    'system/speedfleet-server http,iperf3,iperf3-udp,mmg,stamp',
   ]);
-  const { metadata, spec } = buildDeployment(serverWith({ protocols: { iperf3: { udp: true } } }), DEFAULTS).spec!
-    .template;
+  const { metadata, spec } = buildDeployment(serverWith({ protocols: { iperf3: { udp: true }, stamp: {} } }), DEFAULTS)
+    .spec!.template;
   const policy = all.find((each) => each.metadata.namespace === 'edge')!.spec!;
   assert.partialDeepStrictEqual(metadata!.labels, policy.podSelector.matchLabels);
   assert.deepEqual(portsOf(policy.ingress), spec!.containers[0]!.ports!.map(({ name }) => name).sort());
