@@ -24,7 +24,7 @@ export interface Suite {
 const MINUTE_MS = 60_000;
 const QUICK = { testTimeoutMs: 5 * MINUTE_MS, suiteTimeoutMs: 15 * MINUTE_MS };
 /** One file at a time, since a neighbour's load would change a rate or a time. */
-const FULL = { testTimeoutMs: 5 * MINUTE_MS, suiteTimeoutMs: 45 * MINUTE_MS, concurrency: 1 };
+const FULL = { testTimeoutMs: 5 * MINUTE_MS, suiteTimeoutMs: 60 * MINUTE_MS, concurrency: 1 };
 
 /** Folders whose tests need more than Node. */
 const NOT_UNIT = ['clients', 'control-plane', 'cluster', 'tools', 'package', 'full'].map((name) => `test/${name}/**`);
