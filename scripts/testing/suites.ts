@@ -67,7 +67,7 @@ async function buildReleases(refresh: boolean): Promise<void> {
 /** No test in these judges a measured rate or a wall-clock time, so they pass on a busy machine. */
 export const QUICK_SUITES: Record<string, Suite> = {
   unit: { ...QUICK, files: 'test/**/*.test.ts', exclude: NOT_UNIT, testTimeoutMs: MINUTE_MS, concurrency: 4 },
-  clients: { ...QUICK, files: 'test/clients/*.test.ts', concurrency: 3 },
+  clients: { ...QUICK, files: 'test/clients/*.test.ts', concurrency: 4 },
   'control-plane': { ...QUICK, files: 'test/control-plane/*.test.ts', concurrency: 4, around: withTools },
   cluster: {
     ...QUICK,
