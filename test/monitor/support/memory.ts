@@ -23,7 +23,9 @@ const SPELLS: [minutes: number, Partial<SimulatedTarget>][] = [
 /** Gives the heap in use after each period, and how many lines of each type were printed. */
 export async function heapOver(t: TestContext, periods: number, hoursEach: number) {
   setFlagsFromString('--expose-gc');
-  const collect = runInNewContext('gc') as () => void;
+  const gc = runInNewContext('gc') as (options: object) => void;
+  // An ordinary collection leaves some 5 MB of V8's own caches, which go at any time and could then hide a leak.
+  const collect = () => gc({ type: 'major', execution: 'sync', flavor: 'last-resort' });
   const clocks = new SimulatedClocks();
   const outbox = await Outbox.open(tempDir(t), SILENT_LOG);
   const send = async () => ({ id: '' });
