@@ -14,12 +14,29 @@ import type { HttpSession } from './session.ts';
 /** A stream or connection that fails also closes, and is accounted for then. */
 function ignoreError(): void {}
 
+/**
+ * Ends the stream in the frame of its last bytes. curl hangs up once it has the announced length. With a frame still
+ * unread, its kernel resets the connection and never acknowledges those bytes, which would then count as undelivered.
+ */
+function writeLast(stream: ServerHttp2Stream, bytes: Buffer, onWritten: (error?: Error | null) => void): void {
+  let isReported = false;
+  const report = (error?: Error | null): void => {
+    if (isReported) return;
+    isReported = true;
+    onWritten(error ?? (stream.rstCode ? new Error('the stream was reset') : null));
+  };
+  // Node may close a stream that went out whole before it calls back the write.
+  stream.prependOnceListener('close', report).write(bytes, report);
+  stream.end();
+}
+
 function wireOf(
   session: HttpSession,
   stream: ServerHttp2Stream,
   headers: IncomingHttpHeaders,
   readBuffer: Buffer,
 ): Wire {
+  let unwrittenBytes = Infinity;
   const isOpen = (): boolean => !stream.destroyed && !stream.closed;
   return {
     method: headers[':method'] ?? '',
@@ -47,9 +64,15 @@ function wireOf(
     // Not before the streams that came in the same read have been answered.
     closeAfter: () => void setImmediate(() => session.closeWhenIdle()),
     writeHead(status, head) {
+      unwrittenBytes = Number(head['content-length'] ?? Infinity);
       if (isOpen()) stream.respond({ ...head, connection: undefined, ':status': status });
     },
-    write: (bytes, onWritten) => isOpen() && stream.write(bytes, onWritten),
+    write(bytes, onWritten) {
+      if (!isOpen()) return;
+      unwrittenBytes -= bytes.length;
+      if (unwrittenBytes > 0) stream.write(bytes, onWritten);
+      else writeLast(stream, bytes, onWritten);
+    },
     end(body) {
       if (isOpen() && !stream.writableEnded) stream.end(body);
     },
