@@ -1,10 +1,9 @@
 /** A monitor's memory over days of everything that it must go on through. */
 import type { TestContext } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { Outbox } from '../../../monitor/sharing/outbox.ts';
 import { Sharer } from '../../../monitor/sharing/sharer.ts';
+import { liveHeapBytes } from '../../support/heap.ts';
 import { tempDir } from '../../support/temp.ts';
 import { HOUR, MINUTE, SECOND, SILENT_LOG, simulate, SimulatedClocks, type SimulatedTarget } from './simulation.ts';
 
@@ -22,10 +21,6 @@ const SPELLS: [minutes: number, Partial<SimulatedTarget>][] = [
 
 /** Gives the heap in use after each period, and how many lines of each type were printed. */
 export async function heapOver(t: TestContext, periods: number, hoursEach: number) {
-  setFlagsFromString('--expose-gc');
-  const gc = runInNewContext('gc') as (options: object) => void;
-  // An ordinary collection leaves some 5 MB of V8's own caches, which go at any time and could then hide a leak.
-  const collect = () => gc({ type: 'major', execution: 'sync', flavor: 'last-resort' });
   const clocks = new SimulatedClocks();
   const outbox = await Outbox.open(tempDir(t), SILENT_LOG);
   const send = async () => ({ id: '' });
@@ -50,11 +45,10 @@ export async function heapOver(t: TestContext, periods: number, hoursEach: numbe
     await sharer.settled();
     // The test runner follows every promise, and lets go of one a turn after it was collected.
     for (let count = 0; count < 3; count++) {
-      collect();
+      liveHeapBytes();
       await setImmediate();
     }
-    collect();
-    heapBytes.push(process.memoryUsage().heapUsed);
+    heapBytes.push(liveHeapBytes());
   }
   return { heapBytes, lines, stored: sharer.counts.stored };
 }

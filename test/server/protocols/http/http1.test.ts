@@ -5,10 +5,9 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Socket, type AddressInfo } from 'node:net';
 import { test, type TestContext } from 'node:test';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import type { Endpoint } from '../../../../runtime/address.ts';
 import { Body } from '../../../../server/protocols/http/body.ts';
+import { liveHeapBytes } from '../../../support/heap.ts';
 import { fc } from '../../../support/fuzz.ts';
 import { LOOPBACK } from '../../../support/loopback.ts';
 import { exchange, openRaw } from '../../../support/raw-client.ts';
@@ -186,12 +185,9 @@ test('a half-close in the middle of a later request cuts no answer before it', a
 });
 
 test('a body that waits for its turn is held whole, in no more memory than its bytes allow', async (t) => {
-  setFlagsFromString('--expose-gc');
-  const gc = runInNewContext('gc');
-  const heapBytes = () => (gc(), process.memoryUsage().heapUsed);
-  const [beforeBytes, body, sent] = [heapBytes(), new Body(new Socket()), randomBytes(65_000)];
+  const [beforeBytes, body, sent] = [liveHeapBytes(), new Body(new Socket()), randomBytes(65_000)];
   for (let at = 0; at < sent.length; at++) body.onBytes(1, sent, at);
-  assert.ok(heapBytes() - beforeBytes < 1e6);
+  assert.ok(liveHeapBytes() - beforeBytes < 1e6);
   const onBytes = t.mock.fn((count: number, source: Buffer, at: number) => source.subarray(at, at + count));
   body.read({ onBytes, onEnd() {} });
   assert.deepEqual(onBytes.mock.calls[0]!.result, sent);
