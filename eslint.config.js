@@ -3,7 +3,19 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 /** The source's layers, top first. An import may only point down. */
-const layers = ['cli', 'operator', 'server', 'directory', 'desk', 'monitor', 'results', 'client', 'wire', 'runtime'];
+const layers = [
+  'cli',
+  'operator',
+  'server',
+  'directory',
+  'desk',
+  'monitor',
+  'results',
+  'pages',
+  'client',
+  'wire',
+  'runtime',
+];
 
 /** None of these imports another. */
 const processes = ['server', 'directory', 'desk', 'monitor'];

@@ -3,6 +3,7 @@ import { readVersion } from '../runtime/version.ts';
 import { defineDesk } from './desk.ts';
 import { defineDirectory } from './directory.ts';
 import { createProgram, runProgram } from './exit.ts';
+import { defineLanguage } from './language.ts';
 import { defineMonitor } from './monitor.ts';
 import { defineOperator } from './operator.ts';
 import { definePair } from './pair.ts';
@@ -22,6 +23,7 @@ for (const define of [
   defineOperator,
   defineDirectory,
   defineDesk,
+  defineLanguage,
   definePair,
 ])
   define(program);

@@ -23,11 +23,15 @@ export function publicEntry({ id, listing, expiresAtMs }: StoredEntry): Entry {
   return { id, ...shown, expiresAt: new Date(expiresAtMs).toISOString() };
 }
 
-const compare = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+/** "Site 2" before "Site 10", and "Ålesund" among the As. */
+const BY_NAME = new Intl.Collator('en', { numeric: true });
+
+const compare = (a: Held, b: Held): number =>
+  BY_NAME.compare(a.listing.name, b.listing.name) || (a.id < b.id ? -1 : Number(a.id > b.id));
 
 /** The entries in memory, in step with the store. Readers never touch the disk, and never see an expired entry. */
 export class Catalog {
-  readonly #entries = new Map<string, Held>();
+  #entries = new Map<string, Held>();
   readonly #store: Store;
   readonly #log: Logger;
   #listed: { entries: Entry[]; untilMs: number } | undefined;
@@ -59,9 +63,12 @@ export class Catalog {
   /** By name. It is the same array until something changes or expires, so what is made from it can be cached. */
   listed(): Entry[] {
     if (!this.#listed || this.#listed.untilMs <= Date.now()) {
-      const shown = this.all().filter(({ hidden }) => !hidden);
+      const sorted = this.all().sort(compare);
+      // Kept in this order, the next sort has little to compare.
+      this.#entries = new Map(sorted.map((entry) => [entry.id, entry]));
+      const shown = sorted.filter(({ hidden }) => !hidden);
       this.#listed = {
-        entries: shown.map(publicEntry).sort((a, b) => compare(a.name, b.name) || compare(a.id, b.id)),
+        entries: shown.map(publicEntry),
         untilMs: shown.reduce((first, { expiresAtMs }) => Math.min(first, expiresAtMs), Infinity),
       };
     }

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
+import type { SecureContext } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import { failedFor } from '../client/measure/errors.ts';
 import { probe, type Findings } from '../client/node/probe.ts';
-import { endpointOf, type ListedPorts, type Listing } from '../wire/directory.ts';
+import { endpointOf, pageUrlOf, type ListedPorts, type Listing } from '../wire/directory.ts';
 import { causeOf } from '../runtime/errors.ts';
 import { mayDial } from './address-policy.ts';
 import { CHECK_TIMEOUT_MS, MAX_ADDRESSES_TRIED } from './limits.ts';
@@ -12,13 +13,15 @@ import { resolveHost } from './resolve.ts';
 export type HostedListing = Listing & { host: string };
 export const CHECK_RESULTS = ['ok', 'full', 'failed', 'private_address'] as const;
 export type Verdict =
-  { result: 'ok'; findings: Findings } | { result: Exclude<(typeof CHECK_RESULTS)[number], 'ok'>; cause: string };
+  | { result: 'ok'; findings: Findings; certificateFault?: string | undefined }
+  | { result: Exclude<(typeof CHECK_RESULTS)[number], 'ok'>; cause: string };
 
 /** Never rejects. */
 export type Check = (listing: HostedListing) => Promise<Verdict>;
 
 export interface CheckOptions {
   allowPrivate: boolean;
+  trust?: SecureContext | undefined;
   signal: AbortSignal;
   resolve?: (host: string) => Promise<string[]>;
 }
@@ -29,8 +32,9 @@ interface Way {
   test(address: string): Promise<Verdict>;
 }
 
-function waysOf(listing: HostedListing, signal: AbortSignal): Way[] {
-  const { host, url } = listing;
+function waysOf(listing: HostedListing, { signal, trust }: CheckOptions): Way[] {
+  // A port with TLS is tested as a browser comes to it too, since only then does its certificate show.
+  const [{ host }, url] = [listing, listing.tls ? pageUrlOf(listing) : listing.url];
   const atPorts = (ports: ListedPorts): Way => ({
     host,
     test: async (address) => ({ result: 'ok', findings: await probe(address, { ...listing, ports }, signal) }),
@@ -40,8 +44,8 @@ function waysOf(listing: HostedListing, signal: AbortSignal): Way[] {
   const atUrl: Way = {
     host: endpoint.host,
     async test(address) {
-      const findings = await probeUrl(address, url, signal);
-      if (findings !== 'full') return { result: 'ok', findings };
+      const outcome = await probeUrl({ address, page: url, trust, isLenient: listing.url === undefined, signal });
+      if (outcome !== 'full') return { result: 'ok', ...outcome };
       return { result: 'full', cause: `${url} refused the test: it is full or over a quota` };
     },
   };
@@ -67,12 +71,10 @@ async function testInTurn(way: Way, addresses: string[], signal: AbortSignal): P
 }
 
 /** Each name is resolved once and the probes are given an IP, so a second answer from DNS cannot steer them. */
-async function resolveAndProbe(
-  listing: HostedListing,
-  { allowPrivate, signal, resolve = (host) => resolveHost(host, allowPrivate) }: CheckOptions,
-): Promise<Verdict> {
+async function resolveAndProbe(listing: HostedListing, options: CheckOptions): Promise<Verdict> {
+  const { allowPrivate, signal, resolve = (host) => resolveHost(host, allowPrivate) } = options;
   const ways = await Promise.all(
-    waysOf(listing, signal).map(async (way) => ({ way, addresses: await resolve(way.host) })),
+    waysOf(listing, options).map(async (way) => ({ way, addresses: await resolve(way.host) })),
   );
   const barred = ways.find(({ addresses }) => !addresses.every((address) => mayDial(address, allowPrivate)));
   if (barred) {
@@ -82,12 +84,14 @@ async function resolveAndProbe(
     return { result: 'private_address', cause: `${barred.way.host} ${cause}` };
   }
   const findings: Findings = {};
+  let certificateFault: string | undefined;
   for (const { way, addresses } of ways) {
     const verdict = await testInTurn(way, addresses, signal);
     if (verdict.result !== 'ok') return verdict;
     Object.assign(findings, verdict.findings);
+    certificateFault ??= verdict.certificateFault;
   }
-  return { result: 'ok', findings };
+  return { result: 'ok', findings, ...(certificateFault && { certificateFault }) };
 }
 
 /** Tests a server for real, within `CHECK_TIMEOUT_MS`. */

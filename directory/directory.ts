@@ -1,4 +1,6 @@
 import { setMaxListeners } from 'node:events';
+import { trusting } from '../client/node/route.ts';
+import { readBranding, type BrandingSettings } from '../pages/branding.ts';
 import { startAdmin, type Admin } from '../runtime/admin.ts';
 import { startHttpServer, type HttpServer } from '../runtime/http-server.ts';
 import type { Logger } from '../runtime/log.ts';
@@ -13,6 +15,7 @@ import { COMMON_HEADERS } from './http.ts';
 import { Issuer } from './issuer.ts';
 import * as limits from './limits.ts';
 import { createMetrics } from './metrics.ts';
+import { DirectoryPages } from './page/page.ts';
 import { resume, runRechecks } from './recheck.ts';
 import { Registrar } from './registrar.ts';
 import { createApp } from './routes.ts';
@@ -32,6 +35,9 @@ export interface DirectorySettings {
   trustedProxies: string[];
   maxEntries: number;
   recheckSeconds: number;
+  /** Authorities to trust beside the usual ones, as PEM. */
+  ca?: Buffer | undefined;
+  page: BrandingSettings;
 }
 
 /** Serves until a stop is requested, and then lets the requests that have begun finish. */
@@ -42,6 +48,8 @@ export async function runDirectory(settings: DirectorySettings, log: Logger, sto
     tokenFile === undefined ? undefined : new TokenFile(tokenFile, log),
     settings.openRegistration,
   );
+  const trust = settings.ca && trusting(settings.ca);
+  const pages = await DirectoryPages.load(await readBranding(settings.page, log));
   const { store, entries } = await Store.open(settings.data);
   const issuer = new Issuer(openAccessKey(settings.accessKeyFile ?? `${settings.data}.access-key`));
   const catalog = new Catalog(
@@ -55,7 +63,7 @@ export async function runDirectory(settings: DirectorySettings, log: Logger, sto
   // Each running test listens for the end.
   setMaxListeners(limits.TESTS_AT_ONCE.all + limits.RECHECKS_AT_ONCE, ended.signal);
   const check: Check = async (listing) => {
-    const verdict = await checkServer(listing, { allowPrivate, signal: ended.signal });
+    const verdict = await checkServer(listing, { allowPrivate, trust, signal: ended.signal });
     metrics.checks.inc({ result: verdict.result });
     return verdict;
   };
@@ -65,7 +73,7 @@ export async function runDirectory(settings: DirectorySettings, log: Logger, sto
   let admin: Admin | undefined;
   try {
     server = await startHttpServer({
-      app: createApp({ catalog, registrar, access, issuer, metrics, log }),
+      app: createApp({ catalog, registrar, access, issuer, pages, metrics, log }),
       host,
       port: settings.port,
       flag: '--port',

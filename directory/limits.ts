@@ -1,4 +1,4 @@
-/** The directory's limits, each with its reason. docs/directory.md lists them. */
+/** The directory's limits, each with its reason. docs/reference/directory.md lists them. */
 import type { HttpLimits } from '../runtime/http-server.ts';
 import type { Rate } from '../runtime/rate-limit.ts';
 

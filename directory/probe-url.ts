@@ -1,21 +1,45 @@
 /** Tests a server the way that a browser comes to it: by name, through whatever proxy answers for that name. */
 import { get as getHttp, type IncomingMessage } from 'node:http';
 import { get as getHttps } from 'node:https';
-import { isIP } from 'node:net';
+import { isIP, type Socket } from 'node:net';
+import { TLSSocket, type SecureContext } from 'node:tls';
 import type { Findings } from '../client/node/probe.ts';
+import { withCaAdvice } from '../client/node/route.ts';
 import { findTokenSpellings } from '../wire/access-token.ts';
 import { endpointOf } from '../wire/directory.ts';
 import { causeOf, Failure } from '../runtime/errors.ts';
 import { KIB } from '../runtime/values.ts';
 import { URL_TIMEOUT_MS } from './limits.ts';
 
-function request(address: string, url: URL, signal: AbortSignal): Promise<IncomingMessage> {
+export interface UrlProbe {
+  address: string;
+  page: string;
+  /** Unset means the usual authorities. */
+  trust: SecureContext | undefined;
+  /** Lets a certificate pass that is for another name, or from another authority: some clients may know better. */
+  isLenient: boolean;
+  signal: AbortSignal;
+}
+
+/** Throws for a certificate that nobody can accept, and names the fault of one that only some can. */
+function judgeCertificate(socket: Socket): string | undefined {
+  if (!(socket instanceof TLSSocket) || socket.authorized) return undefined;
+  const { valid_from: from, valid_to: to } = socket.getPeerCertificate();
+  if (Date.parse(to) < Date.now()) throw new Error(`its certificate has expired, on ${new Date(to).toISOString()}`);
+  if (Date.parse(from) > Date.now())
+    throw new Error(`its certificate is not valid before ${new Date(from).toISOString()}`);
+  return String(socket.authorizationError);
+}
+
+function request({ address, trust, isLenient }: UrlProbe, url: URL, signal: AbortSignal): Promise<IncomingMessage> {
   const name = endpointOf(url.href).host;
   const options = {
     hostname: address,
     headers: { host: url.host },
     // The certificate must be good for this name, or without one for the address.
     servername: isIP(name) ? '' : name,
+    secureContext: trust,
+    rejectUnauthorized: !isLenient,
     agent: false,
     signal,
   };
@@ -24,19 +48,25 @@ function request(address: string, url: URL, signal: AbortSignal): Promise<Incomi
 }
 
 /** Downloads 1 KiB from `address` and from nowhere else: a redirect is a failure. */
-export async function probeUrl(address: string, page: string, stop: AbortSignal): Promise<Findings | 'full'> {
+export async function probeUrl(
+  probe: UrlProbe,
+): Promise<{ findings: Findings; certificateFault?: string | undefined } | 'full'> {
+  const { page, signal: stop } = probe;
   const deadline = AbortSignal.timeout(URL_TIMEOUT_MS);
   let response: IncomingMessage | undefined;
   try {
-    response = await request(address, new URL(`api/download?bytes=${KIB}`, page), AbortSignal.any([stop, deadline]));
+    response = await request(probe, new URL(`api/download?bytes=${KIB}`, page), AbortSignal.any([stop, deadline]));
+    const certificateFault = judgeCertificate(response.socket);
     if (response.headers['x-speedfleet-refusal']) return 'full';
     if (response.statusCode !== 200) throw new Error(`it answered HTTP ${response.statusCode}`);
     let missing = KIB;
     for await (const chunk of response as AsyncIterable<Buffer>) if ((missing -= chunk.length) < 0) break;
     if (missing !== 0) throw new Error('it is not a Speedfleet server');
-    return findTokenSpellings(response.headers);
+    return { findings: findTokenSpellings(response.headers), certificateFault };
   } catch (cause) {
-    throw new Failure(`${page}: ${deadline.aborted ? 'no answer in time' : causeOf(cause)}`, { cause });
+    throw new Failure(`${page}: ${deadline.aborted ? 'no answer in time' : causeOf(withCaAdvice(cause as Error))}`, {
+      cause,
+    });
   } finally {
     response?.destroy();
   }

@@ -143,7 +143,15 @@ export class Registrar {
       throw rateLimited('tests at once', 2);
     this.#tests.add(test);
     const verdict = await this.#options.check(listing);
-    if (verdict.result === 'ok') return verdict.findings;
+    if (verdict.result === 'ok') {
+      const fields = { id: test.id, host: listing.host, cause: verdict.certificateFault };
+      if (fields.cause)
+        this.#options.log.warn(
+          fields,
+          "browsers may not accept this server's certificate: list it by the certificate's name, or give --ca",
+        );
+      return verdict.findings;
+    }
     this.#tests.delete(test);
     if (verdict.result === 'private_address') throw new Refusal('private_address', verdict.cause);
     throw new Refusal('test_failed', `the test of ${listing.host} failed: ${verdict.cause}`);

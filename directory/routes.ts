@@ -1,5 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { Hono, type Context } from 'hono';
+import type { Page } from '../pages/layout.ts';
+import { acceptsHtml, pathHome, type Visit } from '../pages/visit.ts';
+import { carriedFrom, withQuery } from '../wire/labels.ts';
+import { TOKEN_PARAMETER } from '../wire/page-api.ts';
+import { RefusalLog } from '../runtime/refusal-log.ts';
 import { inHex } from '../wire/access-token.ts';
 import { pageUrlOf, SERVERS_PATH, type Entry, type RegistrationRequest } from '../wire/directory.ts';
 import { clientKey } from '../runtime/client-key.ts';
@@ -14,25 +19,25 @@ import type { Issuer } from './issuer.ts';
 import { RATES } from './limits.ts';
 import type { Metrics, RouteName } from './metrics.ts';
 import { ORIGINAL_PATH, parseOriginalCall, tokensOf } from './original-call.ts';
-import { PAGE_HEADERS, renderPage } from './page/page.ts';
+import type { DirectoryPages } from './page/page.ts';
 import { rateLimited, Refusal } from './refusal.ts';
 import type { Registrar } from './registrar.ts';
 import { parseId, parseRegistration } from './registration.ts';
-import { buildLibreSpeedList, buildLocateResults, needsToken, pickInTurn, withToken } from './views.ts';
+import { buildLibreSpeedList, buildLocateResults, needsToken, pickInTurn } from './views.ts';
 
 export interface RouteContext {
   catalog: Catalog;
   registrar: Registrar;
   access: Access;
   issuer: Issuer;
+  pages: DirectoryPages;
   metrics: Metrics;
   log: Logger;
 }
 
-interface Call {
+interface Call extends Visit {
   request: IncomingMessage;
   path: string;
-  query: URLSearchParams;
   address: string;
 }
 
@@ -55,7 +60,27 @@ const PATHS: [Exclude<RouteName, 'other'>, ...string[]][] = [
 
 const readable = (handler: Handler): Methods => ({ GET: handler, HEAD: handler, OPTIONS: () => PREFLIGHT });
 
-function readRoutes({ catalog, issuer }: RouteContext): Record<'page' | 'list' | 'librespeed' | 'locate', Methods> {
+const answerOf = (status: number, { headers, body }: Page, more?: Answer['headers']): Answer => ({
+  status,
+  headers: { ...more, ...headers },
+  body: Buffer.concat(body),
+});
+
+/** For a person who followed a link. */
+function explain(route: RouteName, call: Call, refusal: Refusal, { layout }: DirectoryPages): Answer {
+  const { code, status, headers } = refusal;
+  const page =
+    code === 'rate_limited'
+      ? layout.notice(call, { cause: 'tooMany', retryAfterSeconds: Number(headers['Retry-After']) })
+      : layout.notice(call, { cause: route === 'open' ? 'serverLeft' : 'noPage' }, pathHome(call.path));
+  return answerOf(status, page, headers);
+}
+
+function readRoutes({
+  catalog,
+  issuer,
+  pages,
+}: RouteContext): Record<'page' | 'list' | 'librespeed' | 'locate', Methods> {
   const cached = <T>(build: (entries: Entry[]) => T): (() => T) => {
     let last: { entries: Entry[]; value: T } | undefined;
     return () => {
@@ -71,10 +96,10 @@ function readRoutes({ catalog, issuer }: RouteContext): Record<'page' | 'list' |
   );
   let turn = 0;
   return {
-    page: readable(({ query, address }) => {
-      const waitSeconds = pageRate.take(clientKey(address));
+    page: readable((call) => {
+      const waitSeconds = pageRate.take(clientKey(call.address));
       if (waitSeconds > 0) throw rateLimited('requests', waitSeconds);
-      return { status: 200, headers: PAGE_HEADERS, body: Buffer.from(renderPage(catalog.listed(), query)) };
+      return answerOf(200, pages.list(catalog.listed(), call));
     }),
     list: readable(cached((servers) => json(200, { servers }))),
     librespeed: readable(
@@ -109,10 +134,10 @@ function tokenRoutes({ catalog, issuer }: RouteContext): Record<'access_key' | '
         expiresAt: new Date(expiresAtMs).toISOString(),
       });
     }),
-    open: readable(({ path, address }) => {
-      const { url, tokenRequired } = serverAt(path);
-      const location = tokenRequired ? withToken(url, issuer.issue(address).token) : url;
-      return { status: 302, headers: { Location: location, 'Cache-Control': 'no-store' } };
+    open: readable(({ path, query, address }) => {
+      const [{ url, tokenRequired }, carried] = [serverAt(path), carriedFrom(query)];
+      if (tokenRequired) carried.set(TOKEN_PARAMETER, issuer.issue(address).token);
+      return { status: 302, headers: { Location: withQuery(url, carried), 'Cache-Control': 'no-store' } };
     }),
   };
 }
@@ -171,7 +196,8 @@ function byMethod(methods: Methods): Handler {
 
 /** Logs name the route and never the URL, whose query may hold codes. */
 export function createApp(context: RouteContext): Hono<Env> {
-  const { metrics, log } = context;
+  const { metrics, log, pages } = context;
+  const refusals = new RefusalLog(log);
   const routes = { ...readRoutes(context), ...tokenRoutes(context), ...writeRoutes(context) };
 
   async function answer(route: RouteName, handler: Handler, call: Call): Promise<Answer> {
@@ -183,8 +209,12 @@ export function createApp(context: RouteContext): Hono<Env> {
         return problem(call.path, { status: 500, message: 'the directory failed: its log has the cause' });
       }
       if (route === 'server' || route === 'original') metrics.registrations.inc({ result: error.code });
-      log.debug({ route, client: call.address, code: error.code, cause: error.message }, 'refused');
-      return problem(call.path, error);
+      const details = { route, code: error.code, cause: error.message };
+      // Every scanner asks for paths that there are not.
+      if (route === 'other') log.debug({ client: call.address, ...details }, 'refused');
+      else refusals.note(error.code, call.address, details);
+      const isForPerson = ['page', 'open', 'other'].includes(route) && acceptsHtml(call);
+      return isForPerson ? explain(route, call, error, pages) : problem(call.path, error);
     }
   }
 
@@ -192,7 +222,8 @@ export function createApp(context: RouteContext): Hono<Env> {
     (route: RouteName, handler: Handler) =>
     async ({ env: { incoming: request, client: address } }: Context<Env>): Promise<Response> => {
       const { path, search } = targetOf(request);
-      const reply = await answer(route, handler, { request, path, query: new URLSearchParams(search), address });
+      const call = { request, headers: request.headers, path, query: new URLSearchParams(search), address };
+      const reply = await answer(route, handler, call);
       metrics.requests.inc({ route, status: `${Math.floor(reply.status / 100)}xx` });
       return responseOf(reply);
     };

@@ -1,7 +1,6 @@
 /** The list in the forms that other projects' clients read. */
-import { tokenPrefix } from '../wire/access-token.ts';
 import { endpointOf, pageUrlOf, type Entry, type Location } from '../wire/directory.ts';
-import { TOKEN_PARAMETER } from '../wire/page-api.ts';
+import { TOKEN_PARAMETER, tokenPrefix } from '../wire/page-api.ts';
 import { hashOf } from '../runtime/hash.ts';
 
 type Viewed = Omit<Entry, 'expiresAt'>;
@@ -35,7 +34,7 @@ function withHttp(entries: Viewed[]): { entry: Viewed; base: string }[] {
 
 export const needsToken = (entry: Viewed): boolean => entry.tokenRequired === true && pageUrlOf(entry) !== undefined;
 
-export const withToken = (url: string, token: string): string => `${url}?${TOKEN_PARAMETER}=${token}`;
+const withToken = (url: string, token: string): string => `${url}?${TOKEN_PARAMETER}=${token}`;
 
 /** `token` goes to the entries that need one. */
 export function buildLibreSpeedList(entries: Viewed[], token?: string): LibreSpeedServer[] {

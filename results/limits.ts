@@ -46,8 +46,5 @@ export const MAX_LATENCY_MS = 600_000;
 /** Twice what our clients send. */
 export const MAX_TIMELINE_POINTS = 240;
 
-/** A rate below this share of the plan's is under the plan. */
-export const PLAN_SHARE = 0.8;
-
 /** A report's longest time, and the most rows that it has. */
 export const MAX_REPORT = { days: 366, rows: 10_000 };

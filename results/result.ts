@@ -3,9 +3,8 @@ import { randomBytes } from 'node:crypto';
 import type { DirectionResult } from '../client/measure/estimate.ts';
 import type { Direction } from '../client/measure/transport.ts';
 import { hashOf } from '../runtime/hash.ts';
-import type { Plan } from '../wire/labels.ts';
-import type { Figures, SharedResult } from '../wire/results.ts';
-import { PLAN_SHARE } from './limits.ts';
+import { PLAN_SHARE, type Plan } from '../wire/labels.ts';
+import type { Extremes, Figures, SharedResult, ShownResult } from '../wire/results.ts';
 
 /** What a direction's mean hides. Of a direction that failed there is only the timeline. */
 export type DirectionDetails = Partial<Omit<DirectionResult, 'bitsPerSecond' | 'loadedLatencyMs' | 'warnings'>> & {
@@ -76,6 +75,16 @@ export const sharedOf = (result: StoredResult): SharedResult => ({
   loss: result.loss,
   confirmed: result.confirmed,
   failure: result.failure,
+});
+
+function extremesOf(details: DirectionDetails = {}): Extremes {
+  const { lowBitsPerSecond, highBitsPerSecond, burst, worstLatencyMs, longestStallMs, warnings } = details;
+  return { lowBitsPerSecond, highBitsPerSecond, burst, worstLatencyMs, longestStallMs, warnings };
+}
+
+export const shownOf = ({ details, ...result }: StoredResult): ShownResult => ({
+  ...sharedOf(result),
+  ...(details && { details: { download: extremesOf(details.download), upload: extremesOf(details.upload) } }),
 });
 
 export const hasRate = (figures: Figures): boolean =>

@@ -2,7 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { bundlePage } from '../server/web/bundle.ts';
+import { bundlePage } from '../pages/bundle.ts';
+import { PAGE_NAMES } from '../pages/layout.ts';
 
 const folder = process.argv[2] ?? 'dist';
 const compile = (...args: string[]): void =>
@@ -13,5 +14,6 @@ compile('-p', 'tsconfig.build.json', '--outDir', folder);
 for (const file of ['client/page/icon.svg', 'server/results/picture/frame.svg', 'server/results/picture/picture.svg'])
   copyFileSync(file, join(folder, file));
 cpSync('desk/pages/templates', join(folder, 'desk/pages/templates'), { recursive: true });
-writeFileSync(join(folder, 'client/page/index.html'), await bundlePage());
+for (const name of PAGE_NAMES)
+  writeFileSync(join(folder, `pages/${name}.json`), JSON.stringify(await bundlePage(name)));
 chmodSync(join(folder, 'cli/main.js'), 0o755);

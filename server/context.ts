@@ -16,7 +16,7 @@ import { Counters } from './transfer/counters.ts';
 import { LoadMonitor } from './transfer/load.ts';
 import { Meter } from './transfer/meter.ts';
 import { TrafficSampler } from './transfer/sampler.ts';
-import type { Branding } from './web/branding.ts';
+import type { Branding } from '../pages/branding.ts';
 
 /** What every thread of a server is given. It can be sent to one. */
 export interface SharedSetup {

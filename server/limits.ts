@@ -70,9 +70,6 @@ export const MAX_FLEET_COUNTS = { all: 100_000, processes: 10_000 };
 /** Twice what those counts can take. */
 export const MAX_QUOTA_FILE_BYTES = 32 * MIB;
 
-/** Lines about refusals: from each thread, and for one client and reason. */
-export const REFUSAL_LOG_RATES = { all: { perSecond: 1, burst: 20 }, each: { perSecond: 1 / 60, burst: 1 } };
-
 /** Clients whose use is remembered between connections, about 8 MiB of them. Those longest gone are forgotten. */
 export const MAX_REMEMBERED_CLIENTS = 50_000;
 

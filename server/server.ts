@@ -30,7 +30,7 @@ import { countThreads, readMachine, type Machine } from './threads/count.ts';
 import { PayloadThread } from './threads/payload-thread.ts';
 import { Threads } from './threads/workers.ts';
 import { acceptWithDataEvents, chooseAcceptor, type Acceptor } from './transfer/accept.ts';
-import { readBranding } from './web/branding.ts';
+import { readBranding } from '../pages/branding.ts';
 
 /** The ports that were bound. A listener that is off has none. */
 export type Ports = ListedPorts & { admin?: number | undefined; peer?: number | undefined };
@@ -104,7 +104,7 @@ export async function startServer(
   surroundings: Surroundings = {},
 ): Promise<RunningServer> {
   checkSettings(wanted, log);
-  const branding = readBranding(wanted);
+  const branding = await readBranding(wanted, log);
   const { settings, threads: count, kernel, accept, maxBeingRefused } = await fitToMachine(wanted, log, surroundings);
   const host = settings.local_ip_address === 'all' ? undefined : settings.local_ip_address;
   const memory = allocateSharedMemory(settings, count);

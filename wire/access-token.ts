@@ -1,4 +1,4 @@
-/** Access tokens, as the directory signs them and a server verifies them. docs/access-tokens.md describes them. */
+/** Access tokens, as the directory signs them and a server verifies them. docs/reference/clients.md describes them. */
 import { createPublicKey, sign, verify, type KeyObject } from 'node:crypto';
 
 export const TOKEN_LIFE_S = 300;
@@ -64,9 +64,6 @@ export function formatPublicKey(privateKey: KeyObject): string {
 export function parsePublicKey(text: string): KeyObject {
   return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: text } });
 }
-
-/** The path prefix that carries a token, for clients that keep nothing of a server's URL but its path. */
-export const tokenPrefix = (token: string): string => `/t/${token}`;
 
 export function splitTokenPrefix(fullPath: string): { path: string; pathToken: string | undefined } {
   const [, pathToken, path = fullPath] = /^\/t\/([^/]+)(.*)$/.exec(fullPath) ?? [];

@@ -1,4 +1,4 @@
-/** The directory's API, as both of its sides see it. docs/directory.md describes it. */
+/** The directory's API, as both of its sides see it. docs/reference/directory.md describes it. */
 import { formatEndpoint, type Endpoint } from '../runtime/address.ts';
 import type { Entry, Listing, Location } from './directory-entry.ts';
 
@@ -15,6 +15,8 @@ export type ListedPorts = Partial<Record<ListedProtocol, number>>;
 
 export const SERVERS_PATH = '/v1/servers';
 export const TTL_SECONDS = { min: 10, max: 48 * 3600, default: 3600 };
+/** Of a list, how many servers a client tries. So a list cannot turn it into a port scanner. */
+export const MAX_CANDIDATES = 64;
 /** Of a name or a city, in characters. */
 export const MAX_NAME_LENGTH = 100;
 /** No control characters, and none that turn the direction of the text around them. */

@@ -20,6 +20,29 @@ export interface Plan {
 
 export const PLAN_FORM = 'DOWN/UP in Mbit/s, such as 100/20';
 
+/** A rate below this share of the plan's is under the plan. */
+export const PLAN_SHARE = 0.8;
+
+/** Rounded down, so that what is under 80% never reads 80%. */
+export const percentOf = (share: number): number => Math.floor(100 * share + 1e-9);
+
+export const formatPlan = ({ downloadBitsPerSecond: down, uploadBitsPerSecond: up }: Plan): string =>
+  `${down / 1e6}${up === undefined ? '' : `/${up / 1e6}`}\u00a0Mbit/s`;
+
+/** What every link from one of our pages to the next hands on. A label that is too long stays so, by one sign. */
+export function carriedFrom(query: URLSearchParams): URLSearchParams {
+  return new URLSearchParams(
+    ['reference', 'subscriber', 'plan', 'lang'].flatMap((name): [string, string][] => {
+      const value = query.get(name)?.trim();
+      return value ? [[name, [...value].slice(0, MAX_LABEL_LENGTH + 1).join('')]] : [];
+    }),
+  );
+}
+
+/** `url` has no query of its own, and may be relative. */
+export const withQuery = (url: string, query: URLSearchParams): string =>
+  `${url}?${query.toString()}`.replace(/\?$/, '');
+
 export function labelsIn(query: URLSearchParams, referenceName: 'reference' | 'ref'): Labels {
   const [reference, subscriber, plan] = [referenceName, 'subscriber', 'plan'].map((name) => query.get(name)?.trim());
   return { reference: reference || undefined, subscriber: subscriber || undefined, plan: plan || undefined };

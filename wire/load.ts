@@ -1,4 +1,4 @@
-/** How a server tells its load to a client. docs/protocol.md has the layout of a report. */
+/** How a server tells its load to a client. docs/reference/protocol.md has the layout of a report. */
 
 export const BOTTLENECKS = ['saturated', 'throttled'] as const;
 export type Bottleneck = (typeof BOTTLENECKS)[number];

@@ -1,4 +1,4 @@
-/** How a client of MMG, which has no greeting, learns of the server's STAMP port. docs/protocol.md has the layout. */
+/** How a client of MMG, which has no greeting, learns of the server's STAMP port. docs/reference/protocol.md has the layout. */
 import { LOAD_REPORT_BYTES } from './load.ts';
 
 /** The smallest download holds it, just after the load report. */

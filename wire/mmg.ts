@@ -1,4 +1,4 @@
-/** The MMG wire format, without sockets. docs/protocol.md describes it. */
+/** The MMG wire format, without sockets. docs/reference/protocol.md describes it. */
 import { KIB, MIB } from '../runtime/values.ts';
 
 export type ByteOrder = 'big' | 'little';

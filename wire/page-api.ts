@@ -1,8 +1,14 @@
-/** The routes of our own page and command, as both sides see them. docs/protocol.md describes them. */
+/** The routes of our own page and command, as both sides see them. docs/reference/protocol.md describes them. */
 import type { LoadMark } from './load.ts';
 import type { LossCounts, LossPhase } from './loss.ts';
 
 export const TOKEN_PARAMETER = 'access_token';
+
+/** The path prefix that carries a token, for clients that keep nothing of a server's URL but its path. */
+export const tokenPrefix = (token: string): string => `/t/${token}`;
+
+/** After the test page's URL, it begins the test at once. After a directory's, it passes over the server last chosen. */
+export const FRAGMENTS = { start: '#start', next: '#next' };
 
 /** The answer of `/api/info`. */
 export interface Info {

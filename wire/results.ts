@@ -1,4 +1,4 @@
-/** Stored results, as the server, the page and the command see them. docs/results.md describes the routes. */
+/** Stored results, as the server, the page and the command see them. docs/reference/results.md describes the routes. */
 import type { Loss } from './loss.ts';
 
 export const ID_PATTERN = '[0-9a-f]{24}';
@@ -34,14 +34,28 @@ export interface SharedResult extends Figures {
 
 export const isTimedByServer = ({ source }: SharedResult): boolean => ['router', 'iperf3', 'ndt7'].includes(source);
 
+/** What the means of a stored result hide. Its page judges the line by these too, as the tester's did. */
+export interface Extremes {
+  lowBitsPerSecond?: number | undefined;
+  highBitsPerSecond?: number | undefined;
+  burst?: { bitsPerSecond: number; seconds: number } | undefined;
+  worstLatencyMs?: number | undefined;
+  longestStallMs?: number | undefined;
+  warnings?: string[] | undefined;
+}
+
+export interface ShownResult extends SharedResult {
+  details?: Partial<Record<'download' | 'upload', Extremes | undefined>>;
+}
+
 /** What the server tells its page, within the page. */
 export interface PageSetup {
-  title: string | null;
-  privacyUrl: string | null;
   storesResults: boolean;
   isEmbeddable: boolean;
-  /** Set on a result's own page. `status` says why there is none. */
-  shared?: SharedResult | { status: number };
+  /** Where a visitor gets a fresh link, or another server. */
+  directoryUrl: string | null;
+  /** Set on a result's own page. */
+  shared?: ShownResult | undefined;
 }
 
 /** Under `api/`. An earlier release has only the first, and would store a late result under the time of its arrival. */
@@ -52,6 +66,10 @@ export const KEY_PATTERN = '[\\w-]{16,128}';
 
 /** A result that is older than `late` is no longer of the present. No server takes one that is older than `max`. */
 export const AGE_SECONDS = { late: 60, max: 30 * 86_400 };
+
+export const storingRouteFor = (ageSeconds = 0): StoringRoute =>
+  ageSeconds > AGE_SECONDS.late ? 'results/late' : 'results';
+
 export const MAX_OUTAGE_SECONDS = 90 * 86_400;
 
 /** From the test page's URL. */

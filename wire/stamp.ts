@@ -1,4 +1,4 @@
-/** STAMP's unauthenticated packets (RFC 8762), with the TLVs of RFC 8972. docs/protocol.md has the layouts. */
+/** STAMP's unauthenticated packets (RFC 8762), with the TLVs of RFC 8972. docs/reference/protocol.md has the layouts. */
 
 export const STAMP_PORT = 862;
 

@@ -91,8 +91,27 @@ directory:
   recheckSeconds: 60
   # Networks of the proxies whose X-Forwarded-For is believed.
   trustedProxies: []
-  # A ConfigMap whose key `ca.crt` holds more authorities to trust when a server's URL is tested.
+  # A ConfigMap whose key `ca.crt` holds more authorities to trust when a server's certificate is checked.
   caConfigMap: ''
+  page:
+    # The heading of the directory's page.
+    title: ''
+    # Its colour, such as `#0b5cc4`.
+    color: ''
+    logoConfigMap:
+      # A ConfigMap that holds its logo: a PNG, JPEG or SVG file of up to 128 KiB.
+      name: ''
+      # The key in that ConfigMap.
+      key: logo.svg
+    # A privacy notice that it links to.
+    privacyUrl: ''
+    # Where it sends visitors for help. It may also be a `mailto:` or `tel:` URL.
+    supportUrl: ''
+    # Offer commands for a terminal.
+    commands: true
+    languagesConfigMap:
+      # A ConfigMap with a key for each language, such as `nl.json`. The pod reads it when it starts.
+      name: ''
   # A Secret whose key `token` holds a token a line; the operator uses the first. Empty generates one. Set it under Argo CD or `helm template`, which would generate a new one each time.
   existingSecret: ''
   service:

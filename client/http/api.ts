@@ -4,7 +4,7 @@ import type { Labels } from '../../wire/labels.ts';
 import { loadReportReader, type LoadMark } from '../../wire/load.ts';
 import { TOKEN_PARAMETER, type Info } from '../../wire/page-api.ts';
 import { ID_PATTERN, type StoringRoute } from '../../wire/results.ts';
-import { failedFor, SpeedTestError, type FailureReason } from '../measure/errors.ts';
+import { failedFor, SpeedTestError, type FailureReason, type Rejection } from '../measure/errors.ts';
 import type { Listener, Mark } from '../measure/transport.ts';
 import type { Ask, Reply, Web } from './web.ts';
 
@@ -37,12 +37,10 @@ export class TooLarge extends SpeedTestError {
 export class NotStored extends SpeedTestError {
   /** The same submission would be refused again, however long its sender waits. */
   readonly isFinal: boolean;
-  readonly retryAfterSeconds: number | undefined;
 
-  constructor({ reason, message }: SpeedTestError, isFinal: boolean, retryAfterSeconds?: number) {
-    super(reason, message);
+  constructor({ reason, message, rejection }: SpeedTestError, isFinal: boolean) {
+    super(reason, message, undefined, rejection);
     this.isFinal = isFinal;
-    this.retryAfterSeconds = retryAfterSeconds;
   }
 }
 
@@ -60,17 +58,20 @@ function describeWait(seconds: number): string {
   return seconds > 120 ? `${Math.ceil(seconds / 60)} minutes` : seconds > 1 ? `${seconds} seconds` : 'a moment';
 }
 
-function explain(reply: Reply): [FailureReason, string] {
-  const { status } = reply;
-  const refusal = reply.header('x-speedfleet-refusal');
+const rejectionOf = (reply: Reply): Rejection => ({
+  status: reply.status,
+  refusal: reply.header('x-speedfleet-refusal'),
+  retryAfterSeconds: Number(reply.header('retry-after')) || undefined,
+});
+
+function explain({ status, refusal, retryAfterSeconds = 0 }: Rejection): [FailureReason, string] {
   if (status === 401 && refusal)
     return ['unauthorized', 'needs a fresh link from its directory, or the access token in one'];
   if (status === 401) return ['unauthorized', 'needs a user and a password, or other ones (HTTP 401)'];
   if (status === 407) return ['unauthorized', 'is behind a proxy that needs a user and a password (HTTP 407)'];
   if (status === 403 && refusal) return ['rejected', 'does not allow tests from your address'];
   if (refusal && (status === 503 || status === 429)) {
-    const wait = describeWait(Number(reply.header('retry-after')));
-    return ['full', `${REFUSALS.get(refusal) ?? 'is full'}. Try again in ${wait}`];
+    return ['full', `${REFUSALS.get(refusal) ?? 'is full'}. Try again in ${describeWait(retryAfterSeconds)}`];
   }
   if (status === 404) return ['not_ours', 'has no Speedfleet server at this path (HTTP 404). Check the URL'];
   if (status >= 300 && status < 400) return ['rejected', `redirects elsewhere (HTTP ${status}). Give the final URL`];
@@ -157,11 +158,12 @@ export class Api {
       await this.info(signal);
       throw new NotStored(this.#fault('rejected', MISSING_ROUTES[route]), true);
     }
-    const waitSeconds = Number(reply.header('retry-after')) || undefined;
-    if (typeof error !== 'string') throw new NotStored(this.#fault(...explain(reply)), false, waitSeconds);
+    const rejection = rejectionOf(reply);
+    if (typeof error !== 'string') throw new NotStored(this.#fault(...explain(rejection), rejection), false);
     // It may end up in a terminal.
-    const fault = this.#fault('rejected', `says: ${error.replace(/[^ -~]/g, '?').slice(0, 200)}`);
-    throw new NotStored(fault, waitSeconds === undefined && (code === 'invalid' || code === 'too_large'), waitSeconds);
+    const fault = this.#fault('rejected', `says: ${error.replace(/[^ -~]/g, '?').slice(0, 200)}`, rejection);
+    const isFinal = rejection.retryAfterSeconds === undefined && (code === 'invalid' || code === 'too_large');
+    throw new NotStored(fault, isFinal);
   }
 
   async #time(route: string, signal: AbortSignal, query = {}): Promise<number> {
@@ -170,8 +172,8 @@ export class Api {
     return reply.roundTripMs();
   }
 
-  #fault(reason: FailureReason, what: string): SpeedTestError {
-    return new SpeedTestError(reason, `${this.#web.label} ${what}`);
+  #fault(reason: FailureReason, what: string, rejection?: Rejection): SpeedTestError {
+    return new SpeedTestError(reason, `${this.#web.label} ${what}`, undefined, rejection);
   }
 
   async #overNetwork<T>(step: Promise<T>, signal: AbortSignal, reason: FailureReason, what: string): Promise<T> {
@@ -187,7 +189,10 @@ export class Api {
     const sending = this.#web.request({ ...ask, path: this.pathOf(route, query) });
     const reply = await this.#overNetwork(sending, ask.signal, 'unreachable', 'is unreachable');
     if (reply.status === 413) throw new TooLarge();
-    if (reply.status !== 200) throw this.#fault(...explain(reply));
+    if (reply.status !== 200) {
+      const rejection = rejectionOf(reply);
+      throw this.#fault(...explain(rejection), rejection);
+    }
     if (Number(reply.header('age')) > 0) throw altered('answered in place of the server');
     return reply;
   }

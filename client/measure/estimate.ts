@@ -118,7 +118,7 @@ export function estimate(trace: Trace): Measurement {
   const { idle, failure } = trace;
   if (failure || !idle || !trace.download || !trace.upload) {
     const { reason = 'stopped', message = 'the test was stopped before its end' } = failure ?? {};
-    throw new SpeedTestError(reason, message, estimatePartial(trace));
+    throw new SpeedTestError(reason, message, estimatePartial(trace), failure?.rejection);
   }
   const [download, upload] = [estimateDirection(trace.download), estimateDirection(trace.upload)];
   const loadedMs = Math.max(download.loadedLatencyMs, upload.loadedLatencyMs);

@@ -29,6 +29,9 @@ export interface RunOptions extends IdleLossOptions {
   onTrace?: ((trace: Trace) => void) | undefined;
 }
 
+/** For the reason of a failure, which is told no later for it than this. */
+const ASKING_MS = 2000;
+
 function openSession(transport: Transport, device: Device, options: RunOptions): Session {
   const { timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
   return { transport, device, clock: new PauseDetector(device), timeoutMs, signal };
@@ -42,6 +45,14 @@ function causeOf(error: unknown, { clock, signal, timeoutMs }: Session): unknown
   if (!failedFor(error) || pausedMs < 2 * PAUSE_MS.telling || clock.awakeSince(-Infinity) >= blameMs) return error;
   const seconds = Math.round(pausedMs / 1000);
   return new SpeedTestError('paused', `the test was paused for ${seconds} s, and lost its connections. Test again`);
+}
+
+/** A server can only cut a transfer that it refuses midway, as when a quota runs out. A further request learns why. */
+async function refusalBehind(error: unknown, session: Session): Promise<unknown> {
+  if (!failedFor(error, 'interrupted') && !failedFor(error, 'unreachable')) return error;
+  const asking = within(session, ASKING_MS, 'latency test', (signal) => session.transport.ping(signal));
+  const answer = await asking.catch((refusal: unknown) => refusal);
+  return failedFor(answer) && answer.rejection?.refusal ? answer : error;
 }
 
 /** A failure of the test is in the trace. It rejects only with the signal's reason, or with a callback's error. */
@@ -89,9 +100,12 @@ async function recordTest(session: Session, directions: readonly Direction[], op
     if (meter) trace.loss = await within(session, Infinity, 'loss test', meter.finish.bind(meter));
     options.signal?.throwIfAborted();
   } catch (error) {
-    const cause = causeOf(error, session);
-    const { reason, message } = failedFor(cause) ? cause : new SpeedTestError('stopped', 'the test was stopped');
-    trace.failure = { reason, message, direction };
+    const seen = causeOf(error, session);
+    const cause = direction && !options.signal?.aborted ? await refusalBehind(seen, session) : seen;
+    const { reason, message, rejection } = failedFor(cause)
+      ? cause
+      : new SpeedTestError('stopped', 'the test was stopped');
+    trace.failure = { reason, message, direction, ...(rejection && { rejection }) };
     if (options.signal?.aborted || !failedFor(cause)) throw cause;
     // What is known by now must do, since the line may be dead.
     if (meter) trace.loss = await meter.finish(AbortSignal.abort());
@@ -117,6 +131,7 @@ export async function runLatencyTest(
 ): Promise<IdleMeasurement> {
   const trace = await recordTest(openSession(transport, device, options), [], options);
   const found = estimatePartial(trace);
-  if (trace.failure) throw new SpeedTestError(trace.failure.reason, trace.failure.message, found);
+  if (trace.failure)
+    throw new SpeedTestError(trace.failure.reason, trace.failure.message, found, trace.failure.rejection);
   return { ...found, latency: found.latency! };
 }

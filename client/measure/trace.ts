@@ -1,7 +1,7 @@
 /** What a test recorded, as plain data that survives JSON. Users keep these: docs/reference/trace.md has the format. */
 import type { LoadMark } from '../../wire/load.ts';
 import type { LossCounts, LossMethod, LossPhase } from '../../wire/loss.ts';
-import type { FailureReason } from './errors.ts';
+import type { FailureReason, Rejection } from './errors.ts';
 import type { Direction, Limits, Mark } from './transport.ts';
 import type { DirectionWarning } from './warnings.ts';
 
@@ -69,7 +69,9 @@ export interface Trace {
   upload?: DirectionTrace | undefined;
   loss?: LossTrace | undefined;
   /** Why the test ended early. The direction that it names has no figures. */
-  failure?: { reason: FailureReason; message: string; direction?: Direction | undefined } | undefined;
+  failure?:
+    | { reason: FailureReason; message: string; direction?: Direction | undefined; rejection?: Rejection | undefined }
+    | undefined;
 }
 
 /** Nothing before a pause, or before bytes that went uncounted, gives a rate. */

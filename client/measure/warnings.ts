@@ -17,6 +17,7 @@ export const WARNINGS = {
   buffered: 'A proxy holds each upload before passing it on, so upload may read low.',
   compressed: 'A proxy compresses the download. The data is random and does not shrink, but the work may slow it.',
   'size-limited': 'A proxy rejects large uploads. The test used small ones, so upload may read low.',
+  'coarse-clock': 'This browser blurs its clock for privacy, so latency, jitter and the grade are only rough.',
   'no-udp': 'Probes over UDP went unanswered, so loss is missing from the result. A firewall may block their port.',
 };
 
@@ -27,6 +28,10 @@ export type DirectionWarning = Exclude<WarningCode, 'no-udp'>;
 
 /** `no-udp` says only that loss is missing. */
 export const doubtsRate = (code: string): boolean => code !== 'no-udp';
+
+/** Any warning but those of the line itself says that the test may have read low. */
+export const mayReadLow = (code: string): boolean =>
+  doubtsRate(code) && !['stalled', 'varying', 'burst'].includes(code);
 
 export interface Warning {
   code: WarningCode;

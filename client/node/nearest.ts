@@ -1,6 +1,6 @@
 /** Chooses a directory's server by latency, and tests against it. */
-import { randomInt } from 'node:crypto';
-import { pageUrlOf, type Entry } from '../../wire/directory.ts';
+import { sample } from '../../runtime/sample.ts';
+import { MAX_CANDIDATES, pageUrlOf, type Entry } from '../../wire/directory.ts';
 import { Api } from '../http/api.ts';
 import { failedFor, SpeedTestError } from '../measure/errors.ts';
 import { fetchToken, listServers, type ListOptions } from './directory.ts';
@@ -31,20 +31,13 @@ export interface NearestResult extends Result {
   server: Result['server'] & { name: string };
 }
 
-/** With the next three, this keeps the choice within 48 s, and a list from turning the client into a port scanner. */
-const MAX_CANDIDATES = 64;
+/** With the next two and `MAX_CANDIDATES`, this keeps the choice within 48 s. */
 const PARALLEL_PROBES = 16;
 const ECHOES = 3;
 /** For all the echoes of one way to a server. */
 const PROBE_TIMEOUT_S = 6;
 /** Each attempt may take as long as a whole test. */
 const MAX_ATTEMPTS = 5;
-
-/** Random, so that no name or place in the list wins a server more clients. */
-function sample<T>(items: T[], count: number): T[] {
-  const rest = [...items];
-  return Array.from({ length: Math.min(count, items.length) }, () => rest.splice(randomInt(rest.length), 1)).flat();
-}
 
 type Way = Pick<MeasureOptions, 'host' | 'port' | 'byteOrder'> | { url: string };
 

@@ -38,7 +38,7 @@ export function agentThrough(
   return tunnels ? new HttpsProxyAgent(proxy, options) : new HttpProxyAgent(proxy, options);
 }
 
-function trusting(ca: string | Buffer): SecureContext {
+export function trusting(ca: string | Buffer): SecureContext {
   if (!orNothing(() => new X509Certificate(ca.toString()))) throw new UsageError('ca must hold certificates as PEM');
   // Node 20 cannot list those of NODE_EXTRA_CA_CERTS.
   const usual = (tls as Partial<typeof tls>).getCACertificates?.() ?? tls.rootCertificates;

@@ -1,5 +1,5 @@
 import type { Labels } from '../../wire/labels.ts';
-import { AGE_SECONDS, resultPath, type StoringRoute } from '../../wire/results.ts';
+import { resultPath, storingRouteFor, type StoringRoute } from '../../wire/results.ts';
 import { Api, NotStored } from '../http/api.ts';
 import { failedFor, SpeedTestError } from '../measure/errors.ts';
 import { DEFAULT_TIMEOUT_MS } from '../measure/session.ts';
@@ -20,7 +20,7 @@ export const isFinalRefusal = (error: unknown): boolean => error instanceof NotS
 
 /** How long the server asked its client to wait, if it did. */
 export const retryAfterSecondsOf = (error: unknown): number | undefined =>
-  error instanceof NotStored ? error.retryAfterSeconds : undefined;
+  error instanceof NotStored ? error.rejection?.retryAfterSeconds : undefined;
 
 /** The server tells our command from our page by `protocol`. */
 function bodyOf(result: Result | SpeedTestError, url: string): object {
@@ -61,8 +61,7 @@ export async function share(
   result: Result | SpeedTestError,
   options: ShareOptions,
 ): Promise<{ id: string; url: string }> {
-  const route = (options.ageSeconds ?? 0) > AGE_SECONDS.late ? 'results/late' : 'results';
-  const { id, site } = await submit(route, (url) => bodyOf(result, url), options);
+  const { id, site } = await submit(storingRouteFor(options.ageSeconds), (url) => bodyOf(result, url), options);
   return { id, url: new URL(resultPath(id), site).href };
 }
 

@@ -71,7 +71,14 @@ const traceSchema = z
     upload: direction.optional(),
     loss: loss.optional(),
     failure: z
-      .object({ reason: z.enum(FAILURE_REASONS), message: z.string(), direction: z.enum(DIRECTIONS).optional() })
+      .object({
+        reason: z.enum(FAILURE_REASONS),
+        message: z.string(),
+        direction: z.enum(DIRECTIONS).optional(),
+        rejection: z
+          .object({ status: z.int(), refusal: z.string().optional(), retryAfterSeconds: z.number().optional() })
+          .optional(),
+      })
       .optional(),
   })
   .superRefine((trace, context) => {

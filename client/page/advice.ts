@@ -1,40 +1,127 @@
-/** What a line means for calls and games, by all its figures: the worst finding decides. */
+/** What a line is good for, by all its figures: for each use, the worst finding decides. */
+import { PLAN_SHARE, type Plan } from '../../wire/labels.ts';
 import { lossLevelOf } from '../../wire/loss.ts';
 import type { Grade } from '../measure/grade.ts';
-import type { Findings } from './result.ts';
+import { DIRECTIONS, type Direction } from '../measure/transport.ts';
+import { mayReadLow } from '../measure/warnings.ts';
+import type { DirectionFindings, Findings } from './result.ts';
 
 export type Tone = 'good' | 'fair' | 'poor';
-export type Advice = Tone | 'stalled' | 'broken' | 'lossy' | 'slow' | 'far' | 'spikes' | 'varying';
-
 export const TONES: Record<Grade, Tone> = { 'A+': 'good', A: 'good', B: 'fair', C: 'fair', D: 'poor', F: 'poor' };
 
-/** What a video call needs each way. */
-const CALL_BITS_PER_SECOND = 1e6;
-/** ITU-T G.114 advises under 150 ms each way for speech. */
-const CALL_ROUND_TRIP_MS = 300;
+export const USES = ['calls', 'games', 'video'] as const;
+export type Use = (typeof USES)[number];
+
+type Reason = 'stalled' | 'loss' | 'speed' | 'load' | 'delay' | 'spikes' | 'varying';
+export type NextStep = 'again' | 'cable' | 'restart' | 'queue' | 'nearer' | 'support' | 'fine';
+
+/** Each thing that can be amiss: its reason in a few words, and what a visitor can try. */
+const FAULTS = {
+  broken: ['loss', 'cable', 'restart'],
+  lossy: ['loss', 'cable'],
+  stalled: ['stalled', 'cable', 'restart'],
+  slow: ['speed', 'cable'],
+  modest: ['speed', 'cable'],
+  poor: ['load', 'queue'],
+  fair: ['load', 'queue'],
+  far: ['delay', 'nearer'],
+  distant: ['delay', 'nearer'],
+  spikes: ['spikes', 'cable'],
+  varying: ['varying', 'cable'],
+} satisfies Record<string, [Reason, ...NextStep[]]>;
+
+type Fault = keyof typeof FAULTS;
+export type Advice = Fault | 'good';
+type Harm = [Fault, Exclude<Tone, 'good'>, ...Use[]];
+
+/** What the large services ask for a call each way, and for a film: at the least, in HD, and in 4K. */
+const BITS_PER_SECOND = { least: 1e6, hdCall: 2.5e6, hdVideo: 5e6, uhdVideo: 15e6 };
+/** Players of fast games notice the first. For speech, ITU-T G.114 advises under 150 ms each way. */
+const ROUND_TRIP_MS = { games: 75, calls: 300 };
 /** Added to a ping. It is more than one lost packet costs, and more than a call's buffer hides. */
 const SPIKE_MS = 500;
+/** The usual limit for telephony. */
+const JITTER_MS = 30;
+
+const lowRateOf = (found: DirectionFindings = {}): number => found.lowBitsPerSecond ?? found.bitsPerSecond ?? Infinity;
+
+const isWhole = ({ latency, download, upload }: Findings): boolean => Boolean(latency?.grade && download && upload);
 
 export function lossAdviceFor({ loss }: Findings): [Advice, Tone] | undefined {
   const level = lossLevelOf(loss);
   return level === 'poor' ? ['broken', level] : level === 'fair' ? ['lossy', level] : undefined;
 }
 
+/** The gravest first. Heavy loss stalls and slows a transfer, so it is named before them. A film's buffer hides much. */
+function harmsOf({ latency, download, upload, loss, warnings }: Findings): Harm[] {
+  const { grade = 'A+', idleMs = 0, jitterMs = 0 } = latency ?? {};
+  const [down, either] = [lowRateOf(download), Math.min(lowRateOf(download), lowRateOf(upload))];
+  const worstMs = Math.max(download?.worstLatencyMs ?? 0, upload?.worstLatencyMs ?? 0);
+  const [lossLevel, isStalled] = [lossLevelOf(loss), warnings.includes('stalled')];
+  const rules: [boolean, ...Harm][] = [
+    [lossLevel === 'poor', 'broken', 'poor', 'calls', 'games'],
+    [isStalled, 'stalled', 'poor', 'calls', 'games'],
+    [either < BITS_PER_SECOND.least, 'slow', 'poor', 'calls'],
+    [down < BITS_PER_SECOND.least, 'slow', 'poor', 'video'],
+    [TONES[grade] === 'poor', 'poor', 'poor', 'calls', 'games'],
+    [idleMs > ROUND_TRIP_MS.calls, 'far', 'poor', 'calls', 'games'],
+    [lossLevel === 'poor', 'broken', 'fair', 'video'],
+    [isStalled, 'stalled', 'fair', 'video'],
+    [either < BITS_PER_SECOND.least, 'slow', 'fair', 'games'],
+    [lossLevel === 'fair', 'lossy', 'fair', 'calls', 'games'],
+    [worstMs > idleMs + SPIKE_MS || jitterMs > JITTER_MS, 'spikes', 'fair', 'calls', 'games'],
+    [either < BITS_PER_SECOND.hdCall, 'modest', 'fair', 'calls'],
+    [down < BITS_PER_SECOND.hdVideo, 'modest', 'fair', 'video'],
+    [TONES[grade] === 'fair', 'fair', 'fair', 'games'],
+    [idleMs > ROUND_TRIP_MS.games, 'distant', 'fair', 'games'],
+    [warnings.includes('varying'), 'varying', 'fair', 'video'],
+  ];
+  return rules.filter(([holds]) => holds).map(([, ...harm]) => harm);
+}
+
 /** Unless both directions were measured, only of loss, which may be why they were not. */
 export function adviceFor(findings: Findings): [Advice, Tone] | undefined {
-  const [{ latency, download, upload, warnings }, ofLoss] = [findings, lossAdviceFor(findings)];
-  const { grade, idleMs = 0 } = latency ?? {};
-  if (!grade || !download || !upload) return ofLoss;
-  const leastRate = Math.min(
-    ...[download, upload].map((each) => each.lowBitsPerSecond ?? each.bitsPerSecond ?? Infinity),
-  );
-  // Heavy loss stalls and slows a transfer, so it is named before them.
-  if (ofLoss?.[1] === 'poor') return ofLoss;
-  if (warnings.includes('stalled')) return ['stalled', 'poor'];
-  if (leastRate < CALL_BITS_PER_SECOND) return ['slow', 'poor'];
-  if (TONES[grade] === 'poor') return ['poor', 'poor'];
-  if (idleMs > CALL_ROUND_TRIP_MS) return ['far', 'poor'];
-  if (ofLoss) return ofLoss;
-  if (Math.max(download.worstLatencyMs ?? 0, upload.worstLatencyMs ?? 0) > idleMs + SPIKE_MS) return ['spikes', 'fair'];
-  return warnings.includes('varying') && TONES[grade] === 'good' ? ['varying', 'fair'] : [TONES[grade], TONES[grade]];
+  if (!isWhole(findings)) return lossAdviceFor(findings);
+  const [advice, tone] = harmsOf(findings)[0] ?? (['good', 'good'] as const);
+  return [advice, tone];
+}
+
+export interface Rating {
+  tone: Tone;
+  reason: Reason | 'fine' | 'hd' | '4k';
+}
+
+export function ratingOf(findings: Findings, use: Use): Rating | undefined {
+  if (!isWhole(findings)) return undefined;
+  const harm = harmsOf(findings).find(([, , ...uses]) => uses.includes(use));
+  if (harm) return { tone: harm[1], reason: FAULTS[harm[0]][0] };
+  const quality = lowRateOf(findings.download) >= BITS_PER_SECOND.uhdVideo ? '4k' : 'hd';
+  return { tone: 'good', reason: use === 'video' ? quality : 'fine' };
+}
+
+/** Unset unless the direction has both a rate and a plan. */
+export function shareOfPlan(findings: Findings, plan: Plan | undefined, direction: Direction): number | undefined {
+  const [measured, sold] = [findings[direction]?.bitsPerSecond, plan?.[`${direction}BitsPerSecond`]];
+  return measured === undefined || sold === undefined ? undefined : measured / sold;
+}
+
+/** `unsure` if every direction that is under the plan may have read low. */
+export function planVerdictOf(findings: Findings, plan: Plan | undefined): 'met' | 'under' | 'unsure' | undefined {
+  if (!plan || !isWhole(findings)) return undefined;
+  const under = DIRECTIONS.filter((direction) => (shareOfPlan(findings, plan, direction) ?? 1) < PLAN_SHARE);
+  if (under.length === 0) return 'met';
+  return under.every((direction) => findings[direction]?.warnings?.some(mayReadLow)) ? 'unsure' : 'under';
+}
+
+/** Whether what is amiss may be the test's doing, and not the line's. */
+export const isInDoubt = (findings: Findings): boolean =>
+  isWhole(findings) && harmsOf(findings).length > 0 && findings.warnings.some(mayReadLow);
+
+export function nextStepsFor(findings: Findings, plan: Plan | undefined): NextStep[] {
+  if (!isWhole(findings)) return [];
+  const ofLine = harmsOf(findings).flatMap(([fault]) => FAULTS[fault].slice(1) as NextStep[]);
+  if (planVerdictOf(findings, plan) === 'under') ofLine.push('cable');
+  const steps: NextStep[] = findings.warnings.some(mayReadLow) ? ['again'] : [];
+  if (ofLine.length > 0) steps.push(...new Set(ofLine), 'support');
+  return steps.length > 0 ? steps : ['fine'];
 }

@@ -1,25 +1,46 @@
 /** How to test against this server with the other clients. */
-import type { Info } from '../../wire/page-api.ts';
+import { withQuery } from '../../wire/labels.ts';
+import { TOKEN_PARAMETER, tokenPrefix, type Info } from '../../wire/page-api.ts';
 import { shellWord } from '../../runtime/shell-word.ts';
+import { DIRECTIONS } from '../measure/transport.ts';
+
+/** Only `-service-url` takes a path or a token, and it tests one direction. */
+function buildNdt7Command(base: URL, token: string | undefined): string {
+  const secure = base.protocol === 'https:';
+  if (!token && base.pathname === '/') {
+    const endpoint = `${base.hostname}:${base.port || (secure ? 443 : 80)}`;
+    return `ndt7-client -server ${shellWord(endpoint)} -scheme ${secure ? 'wss' : 'ws'}`;
+  }
+  const query = new URLSearchParams(token ? { [TOKEN_PARAMETER]: token } : {});
+  const urls = DIRECTIONS.map((direction) =>
+    withQuery(`${base.href.replace(/^http/, 'ws')}ndt/v7/${direction}`, query),
+  );
+  return urls.map((url) => `ndt7-client -service-url ${shellWord(url)}`).join(' && ');
+}
 
 /** The HTTP clients go the way that the page came, since a proxy may stand before the server's own port. */
-export function buildCommands(info: Pick<Info, 'ports' | 'byteOrder'>, page: URL): [client: string, command: string][] {
+export function buildCommands(
+  info: Pick<Info, 'ports' | 'byteOrder'>,
+  page: URL,
+  token?: string,
+): [client: string, command: string][] {
+  const base = new URL('.', page);
   const { mmg, iperf3 } = info.ports;
-  const secure = page.protocol === 'https:';
   const commands: [string, string][] = [];
   if (mmg) {
     const order = info.byteOrder === 'little' ? ' --byte-order little' : '';
     commands.push(['Speedfleet', `speedfleet test ${shellWord(`${page.hostname}:${mmg}`)}${order}`]);
   }
-  commands.push([mmg ? 'HTTP' : 'Speedfleet', `speedfleet test ${shellWord(new URL('.', page).href)}`]);
+  const flag = token ? ` --token=${shellWord(token)}` : '';
+  commands.push([mmg ? 'HTTP' : 'Speedfleet', `speedfleet test ${shellWord(base.href)}${flag}`]);
   if (iperf3) {
     const host = page.hostname.replace(/^\[|\]$/g, '');
     commands.push(['iperf3', `iperf3 -c ${shellWord(host)} -p ${shellWord(String(iperf3))}`]);
   }
-  const endpoint = `${page.hostname}:${page.port || (secure ? 443 : 80)}`;
-  commands.push(['ndt7', `ndt7-client -server ${shellWord(endpoint)} -scheme ${secure ? 'wss' : 'ws'}`]);
+  commands.push(['ndt7', buildNdt7Command(base, token)]);
+  const server = token ? new URL(`.${tokenPrefix(encodeURIComponent(token))}/`, base).href : base.href;
   const routes = { dlURL: 'garbage', ulURL: 'empty', pingURL: 'empty', getIpURL: 'getIP' };
-  const list = JSON.stringify([{ id: 1, name: 'Speedfleet', server: new URL('.', page).href, ...routes }]);
+  const list = JSON.stringify([{ id: 1, name: 'Speedfleet', server, ...routes }]);
   commands.push(['LibreSpeed', `echo ${shellWord(list)} | librespeed-cli --local-json - --server 1 --no-icmp`]);
   return commands;
 }

@@ -5,8 +5,8 @@ import { LEAST_MS } from '../measure/time-limits.ts';
 import { stallsIn } from '../measure/timeline.ts';
 import type { Span } from '../measure/trace.ts';
 import { DIRECTIONS, type Direction } from '../measure/transport.ts';
-import { wording } from './setup.ts';
-import { build, find } from './view.ts';
+import { build, find } from './dom.ts';
+import { wording } from './visit.ts';
 
 export type Plot = Pick<DirectionResult, 'timeline' | 'burst'>;
 export type Plots = Partial<Record<Direction, Plot>>;

@@ -1,18 +1,21 @@
-import { labelsIn } from '../../wire/labels.ts';
-import { TOKEN_PARAMETER } from '../../wire/page-api.ts';
-import { resultPath } from '../../wire/results.ts';
+import { FRAGMENTS } from '../../wire/page-api.ts';
 import { Api } from '../http/api.ts';
-import { failedFor, SpeedTestError } from '../measure/errors.ts';
-import { liveRateOf } from '../progress.ts';
-import { DEFAULT_TIMEOUT_MS } from '../measure/session.ts';
+import { SpeedTestError } from '../measure/errors.ts';
 import { timelineOf } from '../measure/timeline.ts';
+import { liveRateOf } from '../progress.ts';
+import { deadline } from './deadline.ts';
+import { find } from './dom.ts';
+import { problemDuring } from './failure.ts';
 import { drawGraph, type Plots } from './graph.ts';
+import { keep, offerHistory } from './history-view.ts';
 import type { Result } from './result.ts';
-import { describeError, runPageTest } from './run.ts';
-import { query, setup, wording } from './setup.ts';
+import { runPageTest } from './run.ts';
+import { saveFailure, saveResult } from './saving.ts';
+import { base, setup, token } from './setup.ts';
 import { showSharing, type Sharing } from './share.ts';
-import { find, showError, showFrame, showInfo, showRate, showResult, showShared, showStep } from './view.ts';
-import { baseOf, BrowserWeb } from './web.ts';
+import { showError, showInfo, showRate, showReady, showResult, showShared, showStep } from './view.ts';
+import { offerLanguages, query, takeFragment } from './visit.ts';
+import { BrowserWeb } from './web.ts';
 
 /** Of each direction, where the URL sets it. */
 const SECONDS = { min: 1, max: 30 };
@@ -20,44 +23,24 @@ const SECONDS = { min: 1, max: 30 };
 /** The graph gains a point only a few times a second, and drawing takes time from the test. */
 const UPDATES_PER_DRAWING = 3;
 
-/** Within the time for which the server remembers the test's payload. */
-const FAILURE_SAVING = { tries: 20, pauseMs: 4000 };
+/** Windows' default. A double tap, unlike a double click, is not always reported as one. */
+const DOUBLE_CLICK_MS = 500;
 
-const token = query.get(TOKEN_PARAMETER) ?? undefined;
 const seconds = Number(query.get('duration'));
 const durationMs = seconds ? Math.min(SECONDS.max, Math.max(SECONDS.min, seconds)) * 1000 : undefined;
-const web = new BrowserWeb(baseOf(location));
+const web = new BrowserWeb(base);
 let running: AbortController | undefined;
 let runs = 0;
 
-async function store(result: Result): Promise<Sharing> {
-  const id = await new Api(web, token).store(
-    result,
-    labelsIn(query, 'reference'),
-    AbortSignal.timeout(DEFAULT_TIMEOUT_MS),
-  );
-  return { kind: 'saved', url: new URL(resultPath(id), baseOf(location)).href };
-}
-
-async function save(result: Result): Promise<Sharing> {
-  showSharing({ kind: 'saving' });
-  return store(result).catch((error: unknown) => ({
-    kind: 'failed',
-    cause: failedFor(error) ? describeError(error).message : '',
-  }));
-}
-
-/** The line that failed the test may still be down. The visitor has been told of the failure, and needs no second one. */
-async function saveFailure(result: Result): Promise<Sharing> {
-  for (let tries = 0; tries < FAILURE_SAVING.tries; tries++) {
-    try {
-      return await store(result);
-    } catch (error) {
-      if (failedFor(error) && error.reason !== 'unreachable') break;
-      await new Promise((resolve) => setTimeout(resolve, FAILURE_SAVING.pauseMs));
-    }
-  }
-  return { kind: 'none' };
+/** Keeps and stores what is worth it, and gives the link of a test that finished. */
+async function record(result: Result, show: (sharing: Sharing) => void): Promise<string | null> {
+  if (result.error?.code === 'stopped') return null;
+  // A test that was refused says nothing of the line.
+  const onStored = result.latency ? keep(result) : (): void => {};
+  if (!setup.storesResults) return null;
+  const saving = { web, result, onStored, show };
+  const sharing = result.error ? void saveFailure(saving) : await saveResult(saving);
+  return sharing?.kind === 'saved' ? sharing.url : null;
 }
 
 async function start(): Promise<void> {
@@ -94,30 +77,37 @@ async function start(): Promise<void> {
   showResult(result);
   running = undefined;
 
-  const show = (sharing: Sharing): void => void (run === runs && showSharing(sharing));
-  if (setup.storesResults && result.error && result.error.code !== 'stopped') void saveFailure(result).then(show);
-  const sharing: Sharing = setup.storesResults && !result.error ? await save(result) : { kind: 'none' };
-  show(sharing);
+  const url = await record(result, (sharing) => void (run === runs && showSharing(sharing)));
   // The browser lets only the sites that the owner named be this page's parent.
-  if (setup.isEmbeddable && parent !== window) {
-    parent.postMessage({ type: 'speedfleet:result', result, url: sharing.kind === 'saved' ? sharing.url : null }, '*');
-  }
+  if (setup.isEmbeddable && parent !== window) parent.postMessage({ type: 'speedfleet:result', result, url }, '*');
 }
 
-function offerTest(): void {
-  find('#run').addEventListener('click', () => {
+/** One button starts and stops, so the second half of a double click must not undo the first. */
+function offerButton(): void {
+  let last = { hasStarted: false, atMs: -Infinity };
+  find('#run').addEventListener('keydown', (event) => event.repeat && event.preventDefault());
+  find('#run').addEventListener('click', ({ detail, timeStamp: atMs }) => {
+    const isUndoing = last.hasStarted === (running !== undefined);
+    if (isUndoing && (detail > 1 || atMs - last.atMs < DOUBLE_CLICK_MS)) return;
+    last = { hasStarted: !running, atMs };
     if (running) running.abort(new SpeedTestError('stopped', 'stopped'));
     else void start();
   });
-  new Api(web, token).info(AbortSignal.timeout(DEFAULT_TIMEOUT_MS)).then(showInfo, (error) => {
-    if (document.body.dataset.state !== 'ready') return;
-    showError(failedFor(error) ? wording.error(describeError(error)) : wording.say('error.network'));
+}
+
+function offerTest(): void {
+  showReady();
+  offerButton();
+  offerHistory();
+  if (takeFragment(FRAGMENTS.start)) return find('#run').click();
+  new Api(web, token).info(deadline()).then(showInfo, (error) => {
+    if (document.body.dataset.state === 'ready') showError(problemDuring('greeting', error));
   });
 }
 
-showFrame();
+offerLanguages();
 if (!setup.shared) offerTest();
 else {
   showShared(setup.shared);
-  if ('id' in setup.shared) showSharing({ kind: 'saved', url: location.origin + location.pathname });
+  showSharing({ kind: 'saved', url: location.origin + location.pathname });
 }

@@ -1,12 +1,13 @@
 /** What a run finds, as the JSON in `#result` gives it. */
 import type { Loss } from '../../wire/loss.ts';
-import type { SharedResult } from '../../wire/results.ts';
+import type { Extremes, ShownResult } from '../../wire/results.ts';
 import type { DirectionResult, PartialMeasurement } from '../measure/estimate.ts';
 import type { FailureReason } from '../measure/errors.ts';
 import { gradeOf, type Grade } from '../measure/grade.ts';
 import type { IdleLatency } from '../measure/trace.ts';
 import type { Direction } from '../measure/transport.ts';
 import type { WarningCode } from '../measure/warnings.ts';
+import type { Problem } from './causes.ts';
 
 export type Step = 'latency' | 'loss' | Direction;
 
@@ -21,20 +22,22 @@ export interface Result {
   loss?: Loss;
   unfinished?: PartialMeasurement['unfinished'];
   warnings: WarningCode[];
-  /** `direction` is the one that it ended, if one had begun. */
-  error?: { code: FailureReason; message: string; direction?: Direction | undefined };
+  /** `direction` is the one that it ended, if one had begun. `message` is for engineers, and in English. */
+  error?: { code: FailureReason; message: string; direction?: Direction | undefined } & Partial<Problem>;
 }
+
+export type DirectionFindings = Extremes & Partial<Pick<Throughput, 'bitsPerSecond' | 'loadedMs'>>;
 
 /** What the page shows of a result, whether of this run or a stored one. */
 export interface Findings {
   latency?: Partial<Result['latency']>;
-  download?: Partial<Throughput>;
-  upload?: Partial<Throughput>;
+  download?: DirectionFindings;
+  upload?: DirectionFindings;
   loss?: Loss;
   warnings: string[];
 }
 
-export function findingsOf(shared: SharedResult): Findings {
+export function findingsOf(shared: ShownResult): Findings {
   const [idleMs, down, up] = [shared.idleLatencyMs, shared.downloadLatencyMs, shared.uploadLatencyMs].map(
     (ms) => ms ?? undefined,
   );
@@ -42,8 +45,8 @@ export function findingsOf(shared: SharedResult): Findings {
     idleMs === undefined || down === undefined || up === undefined ? undefined : gradeOf(Math.max(down, up) - idleMs);
   return {
     latency: { idleMs, jitterMs: shared.jitterMs ?? undefined, grade },
-    download: { bitsPerSecond: shared.downloadBitsPerSecond ?? undefined, loadedMs: down },
-    upload: { bitsPerSecond: shared.uploadBitsPerSecond ?? undefined, loadedMs: up },
+    download: { ...shared.details?.download, bitsPerSecond: shared.downloadBitsPerSecond ?? undefined, loadedMs: down },
+    upload: { ...shared.details?.upload, bitsPerSecond: shared.uploadBitsPerSecond ?? undefined, loadedMs: up },
     loss: shared.loss,
     warnings: shared.warnings,
   };

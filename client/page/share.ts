@@ -1,8 +1,13 @@
-/** A result's link, and its copy button. */
-import { wording } from './setup.ts';
-import { find } from './view.ts';
+/** A result's link and its copy button, or why it has none. */
+import type { Problem } from './causes.ts';
+import { find } from './dom.ts';
+import { showProblem } from './failure.ts';
+import { wording } from './visit.ts';
 
-export type Sharing = { kind: 'none' | 'saving' } | { kind: 'failed'; cause: string } | { kind: 'saved'; url: string };
+export type Sharing =
+  | { kind: 'none' | 'saving' }
+  | { kind: 'failed'; problem: Problem; retry: () => void }
+  | { kind: 'saved'; url: string };
 
 const link = find('#link') as HTMLInputElement;
 
@@ -17,17 +22,15 @@ async function copy(): Promise<void> {
 }
 
 export function showSharing(sharing: Sharing): void {
-  const texts = {
-    none: '',
-    saved: '',
-    saving: wording.say('saving'),
-    failed: `${wording.say('notSaved')} ${sharing.kind === 'failed' && wording.language === 'en' ? sharing.cause : ''}`,
-  };
-  Object.assign(find('#saving'), {
-    textContent: texts[sharing.kind],
-    className: sharing.kind === 'failed' ? 'notice' : '',
-  });
-  Object.assign(link, { value: sharing.kind === 'saved' ? sharing.url : '', ariaLabel: wording.say('link') });
+  const failed = sharing.kind === 'failed' ? sharing : undefined;
+  const hadFocus = find('#sharing').contains(document.activeElement);
+  find('#saving').textContent =
+    sharing.kind === 'saving' ? wording.say('saving') : failed ? wording.say('notSaved') : '';
+  showProblem('#not-saved', failed?.problem);
+  Object.assign(find('#save'), { hidden: !failed, onclick: failed?.retry });
+  link.value = sharing.kind === 'saved' ? sharing.url : '';
   Object.assign(find('#copy'), { textContent: wording.say('copy'), onclick: copy });
   find('#share').hidden = sharing.kind !== 'saved';
+  // The button that had it may be gone.
+  if (hadFocus) find('#sharing').focus();
 }

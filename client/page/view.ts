@@ -1,45 +1,42 @@
-/** Writes to the document, as text only: names and addresses come from outside. */
+/** The test page in each of its states. */
+import { cleanLabel } from '../../wire/labels.ts';
 import { LOSS_DIRECTIONS, type Loss } from '../../wire/loss.ts';
 import type { Info } from '../../wire/page-api.ts';
-import type { PageSetup } from '../../wire/results.ts';
+import type { ShownResult } from '../../wire/results.ts';
 import { DIRECTIONS, type Direction } from '../measure/transport.ts';
+import { showAnswer } from './answer.ts';
+import type { Problem } from './causes.ts';
 import { buildCommands } from './commands.ts';
-import type { Words } from './languages/en.ts';
+import { build, find, showText } from './dom.ts';
+import { showProblem } from './failure.ts';
 import { findingsOf, type Findings, type Result, type Step } from './result.ts';
-import { setup, wording } from './setup.ts';
-import { baseOf } from './web.ts';
+import { base, labels, plan, setup, token } from './setup.ts';
+import { linkTo, wording } from './visit.ts';
 import { endingOf, noteOf } from './wording.ts';
 
-export const find = (selector: string): HTMLElement => document.querySelector<HTMLElement>(selector)!;
-
-export function build(tag: string, ...children: (Node | string)[]): HTMLElement {
-  const element = document.createElement(tag);
-  element.append(...children);
-  return element;
+function showReference(reference: string | null | undefined): void {
+  showText('#reference', reference ? wording.say('reference', { reference: cleanLabel(reference) }) : '');
 }
 
-export function showFrame(): void {
-  document.documentElement.lang = wording.language;
-  for (const element of document.querySelectorAll<HTMLElement>('[data-say]')) {
-    element.textContent = wording.say(element.dataset.say as keyof Words);
-  }
-  find('h1').textContent = setup.title ?? wording.say('title');
-  if (!setup.shared) document.title = setup.title ?? `${wording.say('title')} · Speedfleet`;
-  const notes = setup.shared
-    ? 'id' in setup.shared
-      ? [noteOf(setup.shared)]
-      : []
-    : (['method', ...(setup.storesResults ? (['stores'] as const) : [])] as const);
-  find('#note').textContent = notes.map((key) => wording.say(key)).join(' ');
-  if (setup.privacyUrl) Object.assign(find('#privacy'), { hidden: false, href: setup.privacyUrl });
+export function showReady(): void {
+  showReference(labels.reference);
+  showText(
+    '#plan',
+    plan ? wording.say('plan.yours', { plan: wording.plan(plan) }) : labels.plan && wording.say('plan.unreadable'),
+  );
+  showText('#note', `${wording.say('method')} ${setup.storesResults ? wording.say('stores') : ''}`);
+  if (setup.directoryUrl) Object.assign(find('#change'), { hidden: false, href: linkTo(setup.directoryUrl) });
 }
 
 export function showInfo(info: Info): void {
-  find('#route').textContent = wording.say('route', { client: info.client, server: info.name ?? location.hostname });
-  const rows = buildCommands(info, baseOf(location)).map(([client, command]) =>
+  showText('#route', wording.say('route', { client: info.client, server: info.name ?? location.hostname }));
+  // The owner may have left them out.
+  if (!document.querySelector('#clients')) return;
+  const rows = buildCommands(info, base, token).map(([client, command]) =>
     build('div', build('dt', client), build('dd', build('code', command))),
   );
   find('#commands').replaceChildren(...rows);
+  showText('#token-life', token && wording.say('tokenLife'));
   find('#clients').hidden = false;
 }
 
@@ -50,7 +47,7 @@ export function showRate(direction: Direction, bitsPerSecond?: number): void {
 }
 
 function showLatency(id: string, ms?: number): void {
-  find(`#${id} b`).textContent = wording.number(ms);
+  find(`#${id} b`).textContent = wording.ms(ms);
 }
 
 /** Under the figure that they doubt. */
@@ -82,25 +79,36 @@ function showFindings(result: Findings): void {
   Object.assign(find('#verdict'), { hidden: !verdict, className: verdict?.tone ?? '' });
   find('#verdict strong').textContent = verdict?.title ?? '';
   find('#verdict span').textContent = verdict?.detail ?? '';
-  const advice = wording.advice(result);
-  Object.assign(find('#advice'), { hidden: !advice, className: advice?.tone ?? '', textContent: advice?.text ?? '' });
+  showAnswer(result);
   const notices = result.warnings.map((code) =>
     Object.assign(build('p', wording.warning(code)), { className: 'notice' }),
   );
   find('#warnings').replaceChildren(...notices);
 }
 
-export function showError(message = ''): void {
-  find('#error').textContent = message;
+export function showError(problem?: Problem): void {
+  showProblem('#error', problem, setup.directoryUrl);
 }
 
 export function showStep(step: Step, soFar: Result): void {
   document.body.dataset.state = 'running';
   find('#run').textContent = wording.say('stop');
   find('#status').textContent = wording.say(`measuring.${step}`);
+  find('#spoken').textContent = '';
   find('#raw').hidden = true;
   showError();
   showFindings(soFar);
+}
+
+/** A screen reader hears the status and this, and not the figures as they change. */
+function announce(): void {
+  const parts = document.querySelectorAll<HTMLElement>('#advice, #plan-verdict, #doubt, #verdict');
+  find('#spoken').textContent = [...parts].map((part) => (part.hidden ? '' : part.textContent)).join(' ');
+}
+
+function showJson(result: object): void {
+  find('#result').textContent = JSON.stringify(result, null, 2);
+  find('#raw').hidden = false;
 }
 
 export function showResult(result: Result): void {
@@ -108,33 +116,30 @@ export function showResult(result: Result): void {
   const stopped = error?.code === 'stopped';
   showFindings(result);
   if (error?.direction && !stopped) showFlags(error.direction, [wording.say('flag.failed')]);
-  showError(stopped || !error ? '' : wording.error(error));
-  // A screen reader hears this line, and not the figures as they change.
+  showError(error?.cause && { ...error, cause: error.cause });
   const rates = wording.rates(download?.bitsPerSecond, upload?.bitsPerSecond);
   const summary = wording.say(result.warnings.length > 0 ? 'finishedWithWarnings' : 'finished', { rates });
-  const ending = stopped ? 'error.stopped' : endingOf(error ?? {});
-  find('#status').textContent = !error ? summary : wording.say(ending);
+  find('#status').textContent = !error ? summary : wording.say(stopped ? 'stopped' : endingOf(error));
+  announce();
   find('#run').textContent = wording.say('again');
-  find('#result').textContent = JSON.stringify(result, null, 2);
-  find('#raw').hidden = false;
+  showJson(result);
   document.body.dataset.state = 'ended';
+  document.body.classList.toggle('unmeasured', !result.latency);
 }
 
-export function showShared(shared: NonNullable<PageSetup['shared']>): void {
+export function showShared({ details, ...shared }: ShownResult): void {
+  document.body.dataset.state = 'shared';
   find('#run').hidden = true;
-  find('#own-test').hidden = false;
-  document.body.dataset.state = 'status' in shared ? 'missing' : 'shared';
-  if ('status' in shared) {
-    find('#status').textContent = wording.say(shared.status === 404 ? 'missing' : 'unavailable');
-    return;
-  }
-  const time = new Date(shared.storedAt).toLocaleString(wording.language, { dateStyle: 'medium', timeStyle: 'long' });
-  find('#route').textContent = `${shared.server} · ${time}`;
-  find('#status').textContent =
-    shared.reference === null ? '' : wording.say('reference', { reference: shared.reference });
-  find('#result').textContent = JSON.stringify(shared, null, 2);
-  find('#raw').hidden = false;
-  showFindings(findingsOf(shared));
-  if (shared.failure) showError(wording.say(endingOf(shared.failure)));
+  Object.assign(find('#own-test'), { hidden: false, href: linkTo('../') });
+  const time = new Date(shared.storedAt).toLocaleString(wording.language.tag, {
+    dateStyle: 'medium',
+    timeStyle: 'long',
+  });
+  showText('#route', `${shared.server} · ${time}`);
+  showText('#status', shared.failure && wording.say(endingOf(shared.failure)));
+  showReference(shared.reference);
+  showText('#note', wording.say(noteOf(shared)));
+  showJson(shared);
+  showFindings(findingsOf({ ...shared, details }));
   if (shared.failure?.direction) showFlags(shared.failure.direction, [wording.say('flag.failed')]);
 }

@@ -1,20 +1,13 @@
 /** Figures and judgements as a visitor reads them. The server uses it too, for a result's preview and picture. */
+import { formatPlan, type Plan } from '../../wire/labels.ts';
 import { lossPercent, sampleOf, type Loss, type LossDirection } from '../../wire/loss.ts';
 import { isTimedByServer, type SharedResult } from '../../wire/results.ts';
-import type { FailureReason } from '../measure/errors.ts';
 import type { Direction } from '../measure/transport.ts';
 import { WARNINGS, type DirectionWarning, type WarningCode } from '../measure/warnings.ts';
 import { adviceFor, TONES, type Tone } from './advice.ts';
-import { de } from './languages/de.ts';
-import { en, type Words } from './languages/en.ts';
-import { es } from './languages/es.ts';
-import { fr } from './languages/fr.ts';
-import { pt } from './languages/pt.ts';
-import { zh } from './languages/zh.ts';
-import type { Findings, Result } from './result.ts';
-
-export const LANGUAGES = { en, de, es, fr, pt, zh };
-export type Language = keyof typeof LANGUAGES;
+import { CAUSES, type Problem } from './causes.ts';
+import type { Language, Words } from './languages/en.ts';
+import type { Findings } from './result.ts';
 
 export interface Verdict {
   tone: Tone;
@@ -40,15 +33,7 @@ const FLAGS: Record<DirectionWarning, keyof Words> = {
   buffered: 'flag.proxy',
   compressed: 'flag.proxy',
   'size-limited': 'flag.proxy',
-};
-const ERRORS: Partial<Record<FailureReason, keyof Words>> = {
-  stopped: 'error.stopped',
-  full: 'error.full',
-  unauthorized: 'error.unauthorized',
-  paused: 'error.paused',
-  rejected: 'error.proxy',
-  altered: 'error.proxy',
-  not_ours: 'error.proxy',
+  'coarse-clock': 'flag.clock',
 };
 
 /** Whose word a stored result is. */
@@ -62,12 +47,6 @@ export const endingOf = ({ direction }: { direction?: Direction | undefined }): 
 
 export const asSentence = (message: string): string => `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
 
-/** The first that we have, of tags such as `pt-BR` or `de;q=0.8`. */
-export function chooseLanguage(tags: readonly string[]): Language {
-  const names = tags.map((tag) => tag.trim().toLowerCase().split(/[-_;]/)[0] ?? '');
-  return names.find((name): name is Language => Object.hasOwn(LANGUAGES, name)) ?? 'en';
-}
-
 export class Wording {
   readonly language: Language;
 
@@ -76,11 +55,16 @@ export class Wording {
   }
 
   say(key: keyof Words, values: Record<string, string | number> = {}): string {
-    return LANGUAGES[this.language][key].replace(/\{(\w+)\}/g, (_, name: string) => String(values[name]));
+    return this.language.words[key].replace(/\{(\w+)\}/g, (_, name: string) => String(values[name]));
   }
 
   number(value: Figure, digits = (value ?? 0) < 99.95 ? 1 : 0): string {
     return value?.toFixed(digits).replace('.', this.say('decimal')) ?? UNKNOWN;
+  }
+
+  /** A timer of whole milliseconds gives whole figures, so those get no decimal, and 0 is less than it can tell. */
+  ms(value: Figure): string {
+    return value === 0 ? '<1' : this.number(value, Number.isInteger(value) ? 0 : undefined);
   }
 
   rate(bitsPerSecond: Figure): [figure: string, unit: string] {
@@ -91,6 +75,10 @@ export class Wording {
 
   rates(download: Figure, upload: Figure): string {
     return this.say('rates', { download: this.rate(download).join(' '), upload: this.rate(upload).join(' ') });
+  }
+
+  plan(plan: Plan): string {
+    return formatPlan(plan).replaceAll('.', this.say('decimal'));
   }
 
   percent(fraction: number): string {
@@ -128,7 +116,8 @@ export class Wording {
       burstSeconds: this.number(found?.burst?.seconds),
       stallSeconds: this.number((found?.longestStallMs ?? 0) / 1000),
     };
-    return [...new Set(found?.warnings?.map((code) => this.say(FLAGS[code], values)))];
+    const known = found?.warnings?.filter((code): code is DirectionWarning => Object.hasOwn(FLAGS, code));
+    return [...new Set(known?.map((code) => this.say(FLAGS[code], values)))];
   }
 
   advice(findings: Findings): { tone: Tone; text: string } | undefined {
@@ -136,9 +125,22 @@ export class Wording {
     return advice && tone && { tone, text: this.say(`effect.${advice}`) };
   }
 
-  /** The error's own message says more, but only in English. */
-  error({ code, message }: NonNullable<Result['error']>): string {
-    return this.language === 'en' ? message : this.say(ERRORS[code] ?? 'error.network');
+  /** What happened, and what to do. */
+  problem({ cause, retryAfterSeconds }: Problem): [what: string, remedy: string] {
+    const [what, [remedy]] = [this.say(`cause.${cause}`), CAUSES[cause]];
+    if (remedy !== 'wait') return [what, this.say(`remedy.${remedy}`)];
+    const isKnown = retryAfterSeconds !== undefined && Number.isFinite(retryAfterSeconds) && retryAfterSeconds > 0;
+    return [
+      what,
+      isKnown ? this.say('remedy.wait', { when: this.#after(retryAfterSeconds) }) : this.say('remedy.later'),
+    ];
+  }
+
+  /** Rounded up, so that whoever waits that long is let in. */
+  #after(seconds: number): string {
+    const [unit, size] =
+      seconds > 7200 ? (['hour', 3600] as const) : seconds > 120 ? (['minute', 60] as const) : (['second', 1] as const);
+    return new Intl.RelativeTimeFormat([this.language.tag, 'en']).format(Math.ceil(seconds / size), unit);
   }
 
   /** Judges the worse direction, and only if both were measured. */

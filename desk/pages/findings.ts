@@ -2,7 +2,7 @@
 import type { FailureReason } from '../../client/measure/errors.ts';
 import { stallsIn } from '../../client/measure/timeline.ts';
 import { DIRECTIONS, type Direction } from '../../client/measure/transport.ts';
-import { doubtsRate, WARNINGS, type DirectionWarning } from '../../client/measure/warnings.ts';
+import { doubtsRate, mayReadLow, WARNINGS, type DirectionWarning } from '../../client/measure/warnings.ts';
 import type { Tone } from '../../client/page/advice.ts';
 import { findingsOf } from '../../client/page/result.ts';
 import { endingOf } from '../../client/page/wording.ts';
@@ -18,22 +18,22 @@ export interface Finding {
   text: string;
 }
 
-/** Each one's name, and whether it tells of the line itself. Any other says that the test may have read low. */
-const KINDS: Record<DirectionWarning, [name: string, isOfLine: boolean]> = {
-  stalled: ['Outage', true],
-  varying: ['Varying', true],
-  burst: ['Burst', true],
-  unsettled: ['Unsettled', false],
-  paused: ['Paused', false],
-  saturated: ['Server busy', false],
-  throttled: ['Server busy', false],
-  'device-busy': ['Device busy', false],
-  'few-streams': ['Few connections', false],
-  'one-replica': ['Counted in part', false],
-  'no-websocket': ['Proxy', false],
-  buffered: ['Proxy', false],
-  compressed: ['Proxy', false],
-  'size-limited': ['Proxy', false],
+const NAMES: Record<DirectionWarning, string> = {
+  stalled: 'Outage',
+  varying: 'Varying',
+  burst: 'Burst',
+  unsettled: 'Unsettled',
+  paused: 'Paused',
+  saturated: 'Server busy',
+  throttled: 'Server busy',
+  'device-busy': 'Device busy',
+  'few-streams': 'Few connections',
+  'one-replica': 'Counted in part',
+  'no-websocket': 'Proxy',
+  buffered: 'Proxy',
+  compressed: 'Proxy',
+  'size-limited': 'Proxy',
+  'coarse-clock': 'Blurred clock',
 };
 
 const CAUSES: Partial<Record<FailureReason, string>> = {
@@ -95,7 +95,7 @@ function warningsOf(result: StoredResult): Finding[] {
     const meaning =
       code === 'stalled' && !result.warnings.includes(code) ? [] : [own(WARNINGS, code) ?? wording.say('hasWarnings')];
     const text = [...meaning, ...evidenceOf(result, code)].join(' ').replace('Your connection', 'The line');
-    return { tone: code === 'stalled' ? 'poor' : 'fair', name: own(KINDS, code)?.[0] ?? code, text };
+    return { tone: code === 'stalled' ? 'poor' : 'fair', name: own(NAMES, code) ?? code, text };
   });
 }
 
@@ -106,7 +106,7 @@ const noUdpOf = ({ warnings }: StoredResult): Finding[] =>
 
 function planOf(result: StoredResult): Finding[] {
   return DIRECTIONS.filter((direction) => isUnderPlan(result, direction)).map((direction) => {
-    const isInDoubt = warningsIn(result, direction).some((code) => !own(KINDS, code)?.[1]);
+    const isInDoubt = warningsIn(result, direction).some(mayReadLow);
     const doubt = isInDoubt ? ' The test itself may have read low, so test again before you blame the line.' : '';
     const text = `${DIRECTION_NAMES[direction]} is ${shareText(shareOfPlan(result, direction))} of the plan.${doubt}`;
     return { tone: isInDoubt ? 'fair' : 'poor', name: 'Under plan', text };
@@ -114,9 +114,7 @@ function planOf(result: StoredResult): Finding[] {
 }
 
 function latencyOf(result: StoredResult): Finding[] {
-  const shared = findingsOf(result);
-  const detailed = (direction: Direction): object => ({ ...result.details?.[direction], ...shared[direction] });
-  const findings = { ...shared, download: detailed('download'), upload: detailed('upload') };
+  const findings = findingsOf(result);
   const [verdict, advice] = [wording.verdict(findings), wording.advice(findings)];
   return [
     ...(advice ? [{ tone: advice.tone, name: 'Calls and games', text: advice.text }] : []),

@@ -8,7 +8,8 @@ import { buildChart, type Point } from './chart.ts';
 import { findingsFor } from './findings.ts';
 import { buildLossView } from './loss.ts';
 import { searchLink, subscriberLink } from './search.ts';
-import { deviceText, DIRECTION_NAMES, msText, planText, rateText, shareText, sourceText } from './words.ts';
+import { deviceText, DIRECTION_NAMES, msText, rateText, shareText, sourceText } from './words.ts';
+import { formatPlan } from '../../wire/labels.ts';
 
 function chartsOf(result: StoredResult, direction: Direction): object[] {
   const { timeline = [], burst } = result.details?.[direction] ?? {};
@@ -101,7 +102,7 @@ export function buildResultView(result: StoredResult, zone: TimeZone): { title: 
       { name: 'Jitter', text: jitterMs !== null && msText(jitterMs) },
       { name: 'Reference', text: reference, href: reference && searchLink({ reference }) },
       { name: 'Subscriber', text: subscriber, href: subscriber && subscriberLink(subscriber) },
-      { name: 'Plan, as the tester gave it', text: plan && planText(plan) },
+      { name: 'Plan, as the tester gave it', text: plan && formatPlan(plan) },
       { name: 'Address', text: address, href: address && searchLink({ address }) },
       { name: 'Server', text: result.server, href: searchLink({ server: result.server }) },
       { name: 'Client', text: sourceText(result) },

@@ -11,7 +11,8 @@ import type { Found, FoundOutages } from '../records.ts';
 import { buildChart, type ChartInput, type Point } from './chart.ts';
 import { flagsFor, rateWarningsOf } from './findings.ts';
 import { buildListView } from './search.ts';
-import { counted, DIRECTION_NAMES, lengthText, planText, rateText } from './words.ts';
+import { counted, DIRECTION_NAMES, lengthText, rateText } from './words.ts';
+import { formatPlan } from '../../wire/labels.ts';
 
 /** `results` are the oldest first. */
 function chartOf(results: StoredResult[], outages: StoredOutage[], direction: Direction, zone: TimeZone): object {
@@ -108,7 +109,7 @@ export function buildSubscriberView(
     zone: zone.name,
     scope: next ? `The newest ${counted(results.length, 'result')}` : counted(results.length, 'result'),
     facts: [
-      { name: 'Latest plan', text: plan ? planText(plan) : 'None given' },
+      { name: 'Latest plan', text: plan ? formatPlan(plan) : 'None given' },
       { name: 'Failed', text: countOf(({ failure }) => failure) },
       { name: 'With an outage in the test', text: countOf(({ warnings }) => warnings.includes('stalled')) },
       { name: 'With any warning', text: countOf((result) => rateWarningsOf(result).length) },

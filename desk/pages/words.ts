@@ -2,11 +2,12 @@
 import type { Direction } from '../../client/measure/transport.ts';
 import { Wording } from '../../client/page/wording.ts';
 import type { StoredResult } from '../../results/result.ts';
-import type { Plan } from '../../wire/labels.ts';
+import { percentOf } from '../../wire/labels.ts';
 import { lossPercent, type LossDirection } from '../../wire/loss.ts';
 import type { Source } from '../../wire/results.ts';
+import { ENGLISH } from '../../client/page/languages/en.ts';
 
-export const wording = new Wording('en');
+export const wording = new Wording(ENGLISH);
 
 const UNKNOWN = '–';
 type Figure = number | null | undefined;
@@ -27,7 +28,7 @@ const SOURCE_NAMES: Record<Source, string> = {
 
 export const rateText = (rate: Figure): string =>
   typeof rate === 'number' ? wording.rate(rate).join('\u00a0') : UNKNOWN;
-export const msText = (ms: Figure): string => (typeof ms === 'number' ? `${wording.number(ms)}\u00a0ms` : UNKNOWN);
+export const msText = (ms: Figure): string => (typeof ms === 'number' ? `${wording.ms(ms)}\u00a0ms` : UNKNOWN);
 export const secondsText = (ms: number): string => `${(ms / 1000).toFixed(1)}\u00a0s`;
 export const lossText = (fraction: Figure): string =>
   typeof fraction === 'number' ? `${lossPercent(fraction)}%` : UNKNOWN;
@@ -51,12 +52,7 @@ export function lengthText(seconds: Figure, isPartial: boolean): string {
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 
-/** Rounded down, so that what is under 80% never reads 80%. */
-export const shareText = (share: Figure): string =>
-  typeof share === 'number' ? `${Math.floor(100 * share + 1e-9)}%` : UNKNOWN;
-
-export const planText = ({ downloadBitsPerSecond: down, uploadBitsPerSecond: up }: Plan): string =>
-  `${down / 1e6}${up === undefined ? '' : `/${up / 1e6}`}\u00a0Mbit/s`;
+export const shareText = (share: Figure): string => (typeof share === 'number' ? `${percentOf(share)}%` : UNKNOWN);
 
 /** A newer release may have stored it. */
 export const sourceText = ({ source }: StoredResult): string => SOURCE_NAMES[source] ?? source;

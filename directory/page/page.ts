@@ -1,113 +1,111 @@
-/** The list as a page. It has no script and loads nothing. */
-import { createHash } from 'node:crypto';
-import { MAX_NAME_LENGTH, SERVERS_PATH, type Entry } from '../../wire/directory.ts';
-import { markup, Markup } from '../../runtime/markup.ts';
-import { STYLE } from './style.ts';
-import { waysToTest, type WayToTest } from './ways-to-test.ts';
+/** The directory's page: the list, and the servers among which its script finds the nearest. */
+import { Wording } from '../../client/page/wording.ts';
+import type { Branding } from '../../pages/branding.ts';
+import { acceptedTags, localeOf } from '../../pages/languages.ts';
+import { Layout, type Page } from '../../pages/layout.ts';
+import type { Visit } from '../../pages/visit.ts';
+import { sample } from '../../runtime/sample.ts';
+import type { DirectorySetup } from '../../wire/directory-page.ts';
+import { MAX_CANDIDATES, MAX_NAME_LENGTH, pageUrlOf, SERVERS_PATH, type Entry } from '../../wire/directory.ts';
+import { carriedFrom, withQuery } from '../../wire/labels.ts';
+import { commandsFor } from './commands.ts';
+import { matching, placeOf } from './search.ts';
 
 const PAGE_SIZE = 100;
 const MAX_SEARCH_LENGTH = MAX_NAME_LENGTH;
 
-export const PAGE_HEADERS = {
-  'content-type': 'text/html; charset=utf-8',
-  'content-security-policy': [
-    "default-src 'none'",
-    `style-src 'sha256-${createHash('sha256').update(STYLE).digest('base64')}'`,
-    "form-action 'self'",
-    "base-uri 'none'",
-    "frame-ancestors 'none'",
-  ].join('; '),
-  'x-content-type-options': 'nosniff',
-  'referrer-policy': 'no-referrer',
-};
+/** Through the directory, so that a token is fresh at the click. */
+const openingPath = ({ id }: Entry): string => `.${SERVERS_PATH}/${id}/open`;
 
-// A lookup takes microseconds, and a search makes one for each entry. There are at most 26² codes.
-const countryNames = new Map<string, string>();
+const hasPage = (entry: Entry): boolean => pageUrlOf(entry) !== undefined;
 
-function countryName(code = ''): string {
-  if (!/^[A-Z]{2}$/.test(code)) return code;
-  const name = countryNames.get(code) ?? new Intl.DisplayNames('en', { type: 'region' }).of(code) ?? code;
-  countryNames.set(code, name);
-  return name;
+/** Where there are too many to try, those in the country of the browser's language come first. */
+function chooseCandidates(entries: Entry[], { headers }: Visit): Entry[] {
+  const country = localeOf(acceptedTags(headers['accept-language'])[0] ?? '')?.maximize().region;
+  const isHome = ({ location }: Entry): boolean => country !== undefined && location?.country === country;
+  const home = sample(entries.filter(isHome), MAX_CANDIDATES);
+  return [
+    ...home,
+    ...sample(
+      entries.filter((entry) => !isHome(entry)),
+      MAX_CANDIDATES - home.length,
+    ),
+  ];
 }
 
-const placeOf = ({ location }: Entry): string =>
-  [location?.city, countryName(location?.country)].filter(Boolean).join(', ');
+export class DirectoryPages {
+  readonly layout: Layout;
+  readonly #showsCommands: boolean;
 
-/** So that "zurich" finds "Zürich". */
-const fold = (text: string): string => text.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase();
-
-function matching(entries: Entry[], search: string): Entry[] {
-  if (search === '') return entries;
-  const words = fold(search).split(/[\s,]+/);
-  return entries.filter((entry) => {
-    const text = fold(
-      `${entry.name} ${placeOf(entry)} ${entry.location?.country ?? ''} ${entry.host} ${entry.url ?? ''}`,
-    );
-    return words.every((word) => text.includes(word));
-  });
-}
-
-function renderWay(way: WayToTest): Markup {
-  const how =
-    'url' in way
-      ? markup`<a href="${way.href ?? way.url}" rel="nofollow">${way.url}</a>`
-      : markup`<code>${way.command}</code>`;
-  return markup`<dt>${way.label}</dt><dd>${how}</dd>`;
-}
-
-function renderServer(entry: Entry): Markup {
-  return markup`<li><h2><bdi>${entry.name}</bdi></h2><p>${placeOf(entry) || 'No place given'}</p>
-<dl>${waysToTest(entry).map(renderWay)}</dl></li>\n`;
-}
-
-function renderPager(search: string, page: number, pages: number): Markup {
-  const link = (to: number, rel: string, text: string): Markup | false => {
-    const query = new URLSearchParams({ ...(search && { q: search }), page: String(to) });
-    return to >= 1 && to <= pages && markup`<a rel="${rel}" href="?${query.toString()}">${text}</a>`;
-  };
-  return markup`<nav aria-label="Pages">${link(page - 1, 'prev', 'Previous')}<span>Page ${page} of ${pages}</span>${link(page + 1, 'next', 'Next')}</nav>`;
-}
-
-function renderList(found: Entry[], search: string, wantedPage: number): Markup {
-  if (found.length === 0) {
-    return search
-      ? markup`<div class="empty"><h2>No server matches “${search}”</h2><p><a href="?">Show all servers</a></p></div>`
-      : markup`<div class="empty"><h2>No servers yet</h2><p>A server appears here once it has registered and passed a test.</p></div>`;
+  private constructor(layout: Layout, { showsCommands }: Branding) {
+    [this.layout, this.#showsCommands] = [layout, showsCommands];
   }
-  const pages = Math.ceil(found.length / PAGE_SIZE);
-  const page = Math.min(Math.max(wantedPage, 1), pages);
-  return markup`<p>${found.length.toLocaleString('en')} ${found.length === 1 ? 'server' : 'servers'}${search && markup` for “${search}” · <a href="?">Show all</a>`}</p>
-<ul>${found.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE).map(renderServer)}</ul>
-${pages > 1 && renderPager(search, page, pages)}`;
-}
 
-/** `query` may hold `q`, words that must all match, and `page`, from 1. */
-export function renderPage(entries: Entry[], query: URLSearchParams): string {
-  const search = (query.get('q') ?? '').slice(0, MAX_SEARCH_LENGTH).trim();
-  const page = Number.parseInt(query.get('page') ?? '', 10) || 1;
-  return markup`<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Speed-test servers</title>
-<style>${new Markup(STYLE)}</style>
-</head>
-<body>
-<header><h1>Speed-test servers</h1><p>Each has passed a real test. Pick one near you to measure your connection.</p></header>
-<main>
-<form role="search">
-<input type="search" name="q" value="${search}" maxlength="${MAX_SEARCH_LENGTH}" placeholder="Name or place" aria-label="Search by name, place or address">
-<button>Search</button>
-</form>
-${renderList(matching(entries, search), search, page)}
-</main>
-<footer>
-<p>To have the nearest chosen for you, run <code>speedfleet test --directory URL</code> with this page’s address.</p>
-<p><a href=".${SERVERS_PATH}">This list as JSON</a></p>
-</footer>
-</body>
-</html>
-`.source;
+  static async load(branding: Branding): Promise<DirectoryPages> {
+    const policy = { 'connect-src': 'http: https:', 'frame-ancestors': "'none'" };
+    return new DirectoryPages(await Layout.load('directory', branding, policy), branding);
+  }
+
+  /** The query may hold `q`, words that must all match, and `page`, from 1. */
+  list(entries: Entry[], visit: Visit): Page {
+    const { query } = visit;
+    const language = this.layout.languages.choose(visit);
+    const [wording, carried] = [new Wording(language), carriedFrom(query)];
+    const search = (query.get('q') ?? '').slice(0, MAX_SEARCH_LENGTH).trim();
+    // Without its commands, a server that has no page would be a name and nothing more.
+    const offered = this.#showsCommands ? entries : entries.filter(hasPage);
+    const found = matching(offered, search, language.tag);
+    const withPage = found.filter(hasPage);
+    const candidates = chooseCandidates(withPage, visit);
+
+    const pages = Math.ceil(found.length / PAGE_SIZE);
+    const page = Math.max(1, Math.min(Number.parseInt(query.get('page') ?? '', 10) || 1, pages));
+    const hrefOf = (to: number): string | false =>
+      to >= 1 &&
+      to <= pages &&
+      withQuery(
+        '',
+        new URLSearchParams({ ...Object.fromEntries(carried), ...(search && { q: search }), page: String(to) }),
+      );
+    const [what, remedy] = wording.problem({ cause: 'noServers' });
+    const content = this.layout.content(language, {
+      empty: offered.length === 0 && { what, remedy },
+      sampled:
+        withPage.length > candidates.length &&
+        wording.say('directory.sampled', { tried: candidates.length, count: withPage.length }),
+      carried: [...carried].map(([name, value]) => ({ name, value })),
+      search,
+      maxSearchLength: MAX_SEARCH_LENGTH,
+      noMatch: found.length === 0 ? wording.say('directory.noMatch', { search }) : '',
+      allHref: `?${carried.toString()}`,
+      listHref: `.${SERVERS_PATH}`,
+      servers: found.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE).map((entry) => {
+        const commands = this.#showsCommands ? commandsFor(entry) : [];
+        const href = hasPage(entry) && withQuery(openingPath(entry), carried);
+        return {
+          id: entry.id,
+          name: entry.name,
+          place: placeOf(entry, language.tag),
+          href,
+          commands,
+          hasCommands: commands.length > 0,
+        };
+      }),
+      pager: pages > 1 && {
+        text: wording.say('directory.page', { page, pages }),
+        previous: hrefOf(page - 1),
+        next: hrefOf(page + 1),
+      },
+    });
+    const setup: DirectorySetup = {
+      candidates: candidates.map((entry) => ({
+        id: entry.id,
+        name: entry.name,
+        url: pageUrlOf(entry)!,
+        href: openingPath(entry),
+      })),
+      isBrowsing: search !== '' || query.has('page'),
+    };
+    return this.layout.page(language, { setup, content });
+  }
 }

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import type { SchemaNode } from '../../operator/kube/crd.ts';
 import { specSchema } from '../../operator/servers/schema/spec.ts';
 import { TTL_SECONDS } from '../../wire/directory.ts';
+import { SUPPORT_URL_PATTERN } from '../../pages/settings.ts';
 
 const group = <Shape extends z.ZodRawShape>(shape: Shape): z.ZodType =>
   (z.object(shape) as z.ZodType<unknown, object>).prefault({});
@@ -185,8 +186,36 @@ const values = z.object({
       .default([])
       .describe('Networks of the proxies whose X-Forwarded-For is believed.'),
     caConfigMap: text.describe(
-      "A ConfigMap whose key `ca.crt` holds more authorities to trust when a server's URL is tested.",
+      "A ConfigMap whose key `ca.crt` holds more authorities to trust when a server's certificate is checked.",
     ),
+    page: group({
+      title: text.describe("The heading of the directory's page."),
+      color: z
+        .string()
+        .regex(/^(#([0-9a-fA-F]{3}){1,2})?$/)
+        .default('')
+        .describe('Its colour, such as `#0b5cc4`.'),
+      logoConfigMap: group({
+        name: text.describe('A ConfigMap that holds its logo: a PNG, JPEG or SVG file of up to 128 KiB.'),
+        key: z.string().min(1).default('logo.svg').describe('The key in that ConfigMap.'),
+      }),
+      privacyUrl: z
+        .string()
+        .regex(/^(https?:\/\/\S+)?$/)
+        .default('')
+        .describe('A privacy notice that it links to.'),
+      supportUrl: z
+        .string()
+        .regex(new RegExp(`^$|${SUPPORT_URL_PATTERN}`))
+        .default('')
+        .describe('Where it sends visitors for help. It may also be a `mailto:` or `tel:` URL.'),
+      commands: z.boolean().default(true).describe('Offer commands for a terminal.'),
+      languagesConfigMap: group({
+        name: text.describe(
+          'A ConfigMap with a key for each language, such as `nl.json`. The pod reads it when it starts.',
+        ),
+      }),
+    }),
     existingSecret: text.describe(
       'A Secret whose key `token` holds a token a line; the operator uses the first. Empty generates one. Set it under Argo CD or `helm template`, which would generate a new one each time.',
     ),

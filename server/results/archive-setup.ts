@@ -6,7 +6,7 @@ import { isPostgres, locationIn, type DatabaseLocation } from '../../results/loc
 import type { Secret } from '../../runtime/secret-file.ts';
 import { secretFileOf } from '../settings/secret-files.ts';
 import type { Settings } from '../settings/table.ts';
-import { PRODUCT_NAME } from '../web/branding.ts';
+import { PRODUCT_NAME } from '../../pages/branding.ts';
 
 export interface WebhookTarget {
   url: string;

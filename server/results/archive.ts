@@ -13,6 +13,7 @@ import {
   newId,
   NO_FIGURES,
   sharedOf,
+  shownOf,
   type Content,
   type StoredResult,
 } from '../../results/result.ts';
@@ -22,7 +23,7 @@ import { clientKey } from '../../runtime/client-key.ts';
 import { remember } from '../../runtime/rate-limit.ts';
 import { DAY_MS } from '../../runtime/time-zone.ts';
 import { KIB } from '../../runtime/values.ts';
-import { AGE_SECONDS, type SharedResult } from '../../wire/results.ts';
+import { AGE_SECONDS, type SharedResult, type ShownResult } from '../../wire/results.ts';
 import type { Sample } from '../transfer/sampler.ts';
 import type { ArchiveOptions, Tell } from './archive-setup.ts';
 import { Capacity, type SaveRefusal } from './capacity.ts';
@@ -161,6 +162,14 @@ export class Archive {
       return this.#use(() => this.#store.find(id));
     });
     return found && sharedOf(found);
+  }
+
+  /** For a result's page, which does without the details while the database is of a format that has none. */
+  async findWithDetails(id: string): Promise<ShownResult | undefined> {
+    return this.#store.find(id, { withDetails: true }).then(
+      (found) => found && shownOf(found),
+      () => this.find(id),
+    );
   }
 
   /** LibreSpeed's ids can be guessed, so they open no more than its own links did. */

@@ -1,10 +1,10 @@
 /** Stored results, as the main thread sees them. The database and the drawing are in two other processes. */
 import type { Registry } from 'prom-client';
-import type { Language } from '../../client/page/wording.ts';
+import type { Language } from '../../client/page/languages/en.ts';
 import { OUTAGES, RESULTS, TABLES, type Table } from '../../results/database/matching.ts';
 import { LONG_QUERY_WITHIN_MS, QUERY_WITHIN_MS } from '../../results/limits.ts';
 import type { Problem } from '../../wire/problems.ts';
-import type { SharedResult } from '../../wire/results.ts';
+import type { SharedResult, ShownResult } from '../../wire/results.ts';
 import { clientKey } from '../../runtime/client-key.ts';
 import { causeOf } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
@@ -15,8 +15,8 @@ import { pause } from '../../runtime/time.ts';
 import { MIN_MEASURED_BYTES, TRAFFIC_SAMPLING } from '../limits.ts';
 import type { Settings } from '../settings/table.ts';
 import type { Sample } from '../transfer/sampler.ts';
-import type { Branding } from '../web/branding.ts';
-import type { Theme } from '../web/colors.ts';
+import type { Branding } from '../../pages/branding.ts';
+import type { Theme } from '../../pages/colors.ts';
 import { buildArchiveOptions, type ArchiveEvent } from './archive-setup.ts';
 import type { Archive, Attempt, Saving } from './archive.ts';
 import { ClientRate } from './client-rate.ts';
@@ -49,7 +49,7 @@ export interface ResultsService {
   /** An id is given out only once its result is committed. Rejects if the database fails. */
   save(submission: Submission): Promise<Saving>;
   countSave(outcome: SaveOutcome, address: string, cause?: string): void;
-  find(by: 'find' | 'findImported', id: string): Promise<SharedResult | undefined>;
+  find(by: 'find' | 'findWithDetails' | 'findImported', id: string): Promise<ShownResult | undefined>;
   draw(result: SharedResult, language: Language, theme: Theme): Promise<Uint8Array | 'busy'>;
   noteTraffic(samples: Sample[]): void;
   /** One that moved too little to be a test is passed over. */

@@ -7,7 +7,8 @@ import { networks } from '../../runtime/networks.ts';
 import * as value from '../../runtime/values.ts';
 import { parseAdvertisedPorts } from './advertised-ports.ts';
 import { database } from '../../results/location.ts';
-import { color, origins, recordables, webhookSecret } from './page-and-results.ts';
+import { color, supportUrl } from '../../pages/settings.ts';
+import { origins, recordables, webhookSecret } from './page-and-results.ts';
 import { peerList } from './peer-list.ts';
 import { basePath, publicUrl } from './public-url.ts';
 import { threadCount } from './thread-count.ts';
@@ -248,6 +249,14 @@ export const SETTINGS = {
   page_logo_file: optional(text, 'its logo: a PNG, JPEG or SVG file of up to 128 KiB'),
   page_color: optional(color, 'its colour', HARMLESS),
   page_privacy_url: optional(value.httpUrl, 'a privacy notice that it links to', HARMLESS),
+  page_support_url: optional(supportUrl, 'where it sends visitors for help; also mailto: or tel:', HARMLESS),
+  page_directory_url: optional(
+    publicUrl,
+    'where it sends visitors for a fresh link or another server; unset means the directory that the server registers with',
+    HARMLESS,
+  ),
+  page_commands: setting(value.boolean, true, 'offer commands for a terminal on the page', HARMLESS),
+  page_language_path: optional(text, 'a language for the page, as a file such as nl.json, or a folder of such files'),
   page_frame_ancestors: setting(origins, [], 'sites that may embed the page', HARMLESS),
 
   debug: setting(

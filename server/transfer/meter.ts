@@ -2,7 +2,7 @@
 import type { Bottleneck, LoadMark } from '../../wire/load.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Admission, Client } from '../admission/admission.ts';
-import { RefusalLog } from '../admission/refusal-log.ts';
+import { RefusalLog } from '../../runtime/refusal-log.ts';
 import type { Refusal } from '../admission/refusals.ts';
 import { MIN_MEASURED_BYTES } from '../limits.ts';
 import type { Connection } from './connection.ts';

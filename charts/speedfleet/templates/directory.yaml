@@ -12,6 +12,23 @@
 {{- $args := list "--data=/data/directory.db" "--token-file=/etc/speedfleet/directory/token" (printf "--recheck-seconds=%d" (int $directory.recheckSeconds)) }}
 {{- if $directory.allowPrivate }}{{ $args = append $args "--allow-private" }}{{ end }}
 {{- if $directory.openRegistration }}{{ $args = append $args "--open-registration" }}{{ end }}
+{{- /* An upgrade with --reuse-values may bring no `page`, or only a part of it. In an argument, $$ stands for $. */}}
+{{- $page := $directory.page | default dict }}
+{{- range $flag, $value := dict "title" $page.title "color" $page.color "privacy-url" $page.privacyUrl "support-url" $page.supportUrl }}
+{{- if $value }}{{ $args = append $args (printf "--page-%s=%s" $flag (replace "$" "$$" $value)) }}{{ end }}
+{{- end }}
+{{- if not (dig "commands" true $page) }}{{ $args = append $args "--page-commands=off" }}{{ end }}
+{{- with dig "logoConfigMap" "name" "" $page }}
+{{- $args = append $args "--page-logo-file=/etc/speedfleet/page/logo" }}
+{{- $mounts = append $mounts (dict "name" "page-logo" "mountPath" "/etc/speedfleet/page" "readOnly" true) }}
+{{- $item := dict "key" (dig "logoConfigMap" "key" "logo.svg" $page) "path" "logo" }}
+{{- $volumes = append $volumes (dict "name" "page-logo" "configMap" (dict "name" . "items" (list $item))) }}
+{{- end }}
+{{- with dig "languagesConfigMap" "name" "" $page }}
+{{- $args = append $args "--page-language-path=/etc/speedfleet/languages" }}
+{{- $mounts = append $mounts (dict "name" "page-languages" "mountPath" "/etc/speedfleet/languages" "readOnly" true) }}
+{{- $volumes = append $volumes (dict "name" "page-languages" "configMap" (dict "name" .)) }}
+{{- end }}
 # One pod: the database has one writer, and its volume attaches to one node.
 {{ include "speedfleet.siteDeployment" (list . "directory" $directory (dict "args" $args "env" list "volumeMounts" $mounts "volumes" $volumes)) }}
 ---

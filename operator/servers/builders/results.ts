@@ -15,6 +15,7 @@ interface Mount {
 type KeyRef = { name: string; key: string } | undefined;
 
 const LOGO: Mount = { name: 'logo', folder: '/etc/speedfleet/page', file: 'logo' };
+const LANGUAGES = { name: 'speedfleet-languages', folder: '/etc/speedfleet/languages' };
 const DATABASE_CA: Mount = { name: 'database-ca', folder: '/etc/speedfleet/database-ca', file: 'ca.crt' };
 /** Their names are long, since a volume of the resource's own takes the place of one of the same name. */
 const SECRETS: Record<KeyWithFile, Mount> = {
@@ -49,6 +50,10 @@ export function buildResultVariables({ metadata, spec }: SpeedTestServer): V1Env
     page_logo_file: page?.logoConfigMap && pathOf(LOGO),
     page_color: page?.color,
     page_privacy_url: page?.privacyUrl,
+    page_support_url: page?.supportUrl,
+    page_directory_url: page?.directoryUrl,
+    page_commands: page?.commands === false ? 'off' : undefined,
+    page_language_path: page?.languagesConfigMap && LANGUAGES.folder,
     page_frame_ancestors: page?.frameAncestors?.join(),
   };
   // CloudNativePG's URL has no sslmode, and under libpq's default a certificate that fails the check stops nothing.
@@ -70,12 +75,13 @@ export function buildResultVariables({ metadata, spec }: SpeedTestServer): V1Env
 }
 
 export function buildResultVolumes(spec: Spec): V1Volume[] {
-  const logo = spec.page?.logoConfigMap;
+  const { logoConfigMap: logo, languagesConfigMap: languages } = spec.page ?? {};
   // That key alone: CloudNativePG keeps the authority's private key beside its certificate.
   const ofSecret = ({ name, file }: Mount, ref: KeyRef): V1Volume | undefined =>
     ref && { name, secret: { secretName: ref.name, items: [{ key: ref.key, path: file }] } };
   return [
     logo && { name: LOGO.name, configMap: { name: logo.name, items: [{ key: logo.key, path: LOGO.file }] } },
+    languages && { name: LANGUAGES.name, configMap: { name: languages.name } },
     ofSecret(DATABASE_CA, spec.results?.databaseCaSecret),
     ...KEYS_WITH_FILE.map((key) => ofSecret(SECRETS[key], mountedSecretOf(spec, key))),
   ].filter((volume) => volume !== undefined);
@@ -83,7 +89,7 @@ export function buildResultVolumes(spec: Spec): V1Volume[] {
 
 export function buildResultMounts(spec: Spec): V1VolumeMount[] {
   const volumes = buildResultVolumes(spec);
-  return [LOGO, DATABASE_CA, ...Object.values(SECRETS)]
+  return [LOGO, LANGUAGES, DATABASE_CA, ...Object.values(SECRETS)]
     .filter(({ name }) => volumes.some((volume) => volume.name === name))
     .map(({ name, folder }) => ({ name, mountPath: folder, readOnly: true }));
 }

@@ -1,8 +1,10 @@
 /** Stored results and the page's look. */
 import { z } from 'zod';
+import { SUPPORT_URL_FORM, SUPPORT_URL_PATTERN } from '../../../pages/settings.ts';
 import { MAX_ORIGINS, ORIGIN_PATTERN, RECORDABLE } from '../../../server/settings/page-and-results.ts';
 import { RANGES, SETTINGS } from '../../../server/settings/table.ts';
 import { count, matching, objectName, rules, shownText } from '../../kube/fields.ts';
+import { publicUrl } from './routing.ts';
 
 const key = matching(/^[-._a-zA-Z0-9]+$/, 253, 'a key of letters, digits and -._');
 
@@ -71,6 +73,17 @@ export const page = z.object({
     .optional()
     .describe('Its colour, such as `#0b5cc4`.'),
   privacyUrl: httpUrl.optional().describe('A privacy notice that it links to.'),
+  supportUrl: matching(new RegExp(SUPPORT_URL_PATTERN), 2048, SUPPORT_URL_FORM)
+    .optional()
+    .describe('Where it sends visitors for help. It may also be a `mailto:` or `tel:` URL.'),
+  directoryUrl: publicUrl
+    .optional()
+    .describe("The public address of a directory's page, where it sends visitors for a fresh link or another server."),
+  commands: z.boolean().optional().describe('Whether it offers commands for a terminal. Unset means yes.'),
+  languagesConfigMap: z
+    .object({ name: objectName.describe("A ConfigMap in the resource's namespace.") })
+    .optional()
+    .describe('`name` of a ConfigMap with a key for each language, such as `nl.json`. A pod reads it when it starts.'),
   frameAncestors: z
     .array(matching(new RegExp(ORIGIN_PATTERN), 270, 'a site such as https://www.example.net, with no path'))
     .max(MAX_ORIGINS)

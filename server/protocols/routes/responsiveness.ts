@@ -1,5 +1,5 @@
 /** The IETF responsiveness test, which needs HTTP/2 and so is offered only to clients that came by TLS. */
-import { tokenPrefix } from '../../../wire/access-token.ts';
+import { tokenPrefix } from '../../../wire/page-api.ts';
 import { unmapAddress } from '../../../runtime/address.ts';
 import { claimedBase, forwarded } from './base-url.ts';
 import { answer, type Exchange, type Routes } from '../http/exchange.ts';

@@ -1,5 +1,8 @@
 /** Storing a result and opening it, in our own dialect and in LibreSpeed's. Loaded only if results are on. */
-import { chooseLanguage, Wording } from '../../../client/page/wording.ts';
+import type { Cause } from '../../../client/page/causes.ts';
+import { acceptsHtml, pathHome } from '../../../pages/visit.ts';
+import { Languages } from '../../../pages/languages.ts';
+import { withQuery } from '../../../wire/labels.ts';
 import { ID_PATTERN, resultPath, type SharedResult } from '../../../wire/results.ts';
 import { IMPORTED_ID_PATTERN } from '../../../results/filter.ts';
 import { causeOf } from '../../../runtime/errors.ts';
@@ -22,6 +25,8 @@ export interface View {
   form: Form;
   /** Whether it may be the id of a result that was imported. */
   isLibreSpeed?: true;
+  /** The path without what mail or a chat left at the end of the link, if there was any. */
+  cleanPath?: string;
 }
 
 const STATUS: Record<Exclude<SaveOutcome, 'stored'>, number> = {
@@ -31,12 +36,16 @@ const STATUS: Record<Exclude<SaveOutcome, 'stored'>, number> = {
   full: 507,
   unavailable: 503,
 };
+const REFUSALS = { noResult: 404, tooMany: 429, storage: 503 } satisfies Partial<Record<Cause, number>>;
 const JSON_TYPE = { 'content-type': 'application/json' };
 const TEXT_TYPE = { 'content-type': 'text/plain; charset=utf-8' };
 const NOT_INDEXED = { 'x-robots-tag': 'noindex' };
 
 const OWN_ID = new RegExp(`^${ID_PATTERN}$`);
 const IMPORTED_ID = new RegExp(`^${IMPORTED_ID_PATTERN}$`, 'i');
+
+/** What follows the link is anything but more of a name: a slash, punctuation, or an escaped space or sign. */
+const LINK = /^\/results\/([\w-]+)(?:\.(json|png)\b)?((?![\w-]|\.\w).*)$/;
 
 const LIBRESPEED_VIEWS = new Map<string, Form>([
   ['/results', 'png'],
@@ -72,57 +81,65 @@ export class ResultRoutes {
   readonly #results: ResultsService;
   readonly #pages: () => Promise<Pages>;
   readonly #bodies: BodyKeeper;
+  readonly #languages: Languages;
 
   constructor(context: ServerContext, results: ResultsService, pages: () => Promise<Pages>) {
     this.#context = context;
     this.#results = results;
     this.#pages = pages;
+    this.#languages = new Languages(context.branding.languages);
     this.#bodies = new BodyKeeper(context.threads);
   }
 
   viewAt({ path, query }: Target): View | undefined {
     const form = LIBRESPEED_VIEWS.get(path);
     if (form) return { id: query.get('id') ?? '', form, isLibreSpeed: true };
-    const [, id, suffix = 'page'] = /^\/results\/([\w-]+)(?:\.(json|png))?$/.exec(path) ?? [];
-    return id === undefined ? undefined : { id, form: suffix as Form };
+    const [, id, suffix = 'page', rest] = LINK.exec(path) ?? [];
+    if (id === undefined) return undefined;
+    return { id, form: suffix as Form, ...(rest && { cleanPath: path.slice(1, -rest.length) }) };
   }
 
   /** Open to whoever has the link: it needs no token, and is no test. */
-  async show(connection: Connection, wire: Wire, { query }: Target, { id, form, isLibreSpeed }: View): Promise<void> {
-    const { proxies, log } = this.#context;
-    const wording = new Wording(
-      chooseLanguage([query.get('lang') ?? '', ...(wire.headers['accept-language']?.split(',') ?? [])]),
-    );
-    const refuse = async (status: number, error: string, waitSeconds?: number): Promise<void> => {
-      const headers = { ...NOT_INDEXED, ...(waitSeconds && { 'retry-after': waitSeconds }) };
-      if (form !== 'page' || status === 429)
-        return answer(wire, status, { ...headers, ...JSON_TYPE }, JSON.stringify({ error }));
-      answerWithPage(wire, status, (await this.#pages()).withoutResult(status), headers);
+  async show(connection: Connection, wire: Wire, { path, query }: Target, view: View): Promise<void> {
+    const [{ proxies, log }, { id, form, isLibreSpeed, cleanPath }] = [this.#context, view];
+    if (cleanPath) return answer(wire, 302, { ...NOT_INDEXED, location: withQuery(pathHome(path) + cleanPath, query) });
+    const visit = { query, headers: wire.headers };
+    const refuse = async (cause: keyof typeof REFUSALS, error: string, retryAfterSeconds?: number): Promise<void> => {
+      const headers = { ...NOT_INDEXED, ...(retryAfterSeconds && { 'retry-after': retryAfterSeconds }) };
+      const isForPerson = acceptsHtml(visit) || (form === 'page' && cause !== 'tooMany');
+      if (!isForPerson) return answer(wire, REFUSALS[cause], { ...headers, ...JSON_TYPE }, JSON.stringify({ error }));
+      const page = (await this.#pages()).layout.notice(
+        visit,
+        { cause, retryAfterSeconds },
+        cause === 'noResult' ? pathHome(path) : undefined,
+      );
+      answerWithPage(wire, REFUSALS[cause], page, headers);
     };
     try {
       const waitSeconds = await this.#results.takeTurn('open', proxies.clientOf(connection.address, wire.headers));
       if (waitSeconds > 0)
-        return await refuse(429, 'your address has opened too many results; try again soon', waitSeconds);
-      const by = OWN_ID.test(id) ? 'find' : isLibreSpeed && IMPORTED_ID.test(id) ? 'findImported' : undefined;
+        return await refuse('tooMany', 'your address has opened too many results; try again soon', waitSeconds);
+      const own = form === 'page' ? 'findWithDetails' : 'find';
+      const by = OWN_ID.test(id) ? own : isLibreSpeed && IMPORTED_ID.test(id) ? 'findImported' : undefined;
       const result = by && (await this.#results.find(by, id.toLowerCase()).catch(() => null));
-      if (result === null) return await refuse(503, 'the results database does not answer', RETRY_AFTER_S);
-      if (!result) return await refuse(404, 'there is no such result; it may have expired or been deleted');
+      if (result === null) return await refuse('storage', 'the results database does not answer', RETRY_AFTER_S);
+      if (!result) return await refuse('noResult', 'there is no such result; it may have expired or been deleted');
 
       if (form === 'page') {
         const page = (await this.#pages()).ofResult(
+          visit,
           result,
-          wording,
           new URL(resultPath(id), baseOf(this.#context.settings, connection, wire)).href,
         );
         answerWithPage(wire, 200, page, NOT_INDEXED);
       } else if (form === 'png') {
         const png = await this.#results.draw(
           result,
-          wording.language,
+          this.#languages.choose(visit),
           query.get('theme') === 'dark' ? 'dark' : 'light',
         );
         if (png === 'busy')
-          return await refuse(503, 'too many pictures are being drawn; try again soon', RETRY_AFTER_S);
+          return await refuse('storage', 'too many pictures are being drawn; try again soon', RETRY_AFTER_S);
         answer(
           wire,
           200,

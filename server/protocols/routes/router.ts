@@ -1,4 +1,6 @@
 /** From a request to its answer: a route once it is admitted, or else a preflight, the page or a stored result. */
+import { acceptsHtml, pathHome } from '../../../pages/visit.ts';
+import type { Page } from '../../../pages/layout.ts';
 import { causeOf } from '../../../runtime/errors.ts';
 import type { ServerContext } from '../../context.ts';
 import type { Pages } from '../../web/page.ts';
@@ -78,7 +80,13 @@ export class Router implements Dispatcher {
       if (wire.method === 'OPTIONS') return answer(wire, 200, PREFLIGHT_HEADERS);
       const view = isGet ? this.#results?.viewAt(target) : undefined;
       if (view) return void this.#results?.show(connection, wire, target, view);
-      if (!route) return isGet && path === '/' ? void this.#sendPage(wire) : answer(wire, 404);
+      const visit = { query, headers: wire.headers };
+      if (isGet && path === '/') return void this.#sendPage(wire, 200, (pages) => pages.test(visit));
+      if (!route && isGet && acceptsHtml(visit)) {
+        const home = path === '' ? this.#context.settings.base_path : pathHome(path);
+        return void this.#sendPage(wire, 404, (pages) => pages.layout.notice(visit, { cause: 'noPage' }, home));
+      }
+      if (!route) return answer(wire, 404);
       const allowed = [...Object.keys(route), ...(route.GET ? ['HEAD'] : []), 'OPTIONS'];
       return answer(wire, 405, { allow: allowed.join(', ') });
     }
@@ -116,9 +124,9 @@ export class Router implements Dispatcher {
     return this.#pages;
   }
 
-  async #sendPage(wire: Wire): Promise<void> {
+  async #sendPage(wire: Wire, status: number, build: (pages: Pages) => Page): Promise<void> {
     try {
-      answerWithPage(wire, 200, (await this.#loadPages()).test);
+      answerWithPage(wire, status, build(await this.#loadPages()));
     } catch (error) {
       this.#context.log.warn({ cause: causeOf(error) }, 'cannot load the test page');
       answer(wire, 500);

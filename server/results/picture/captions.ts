@@ -2,10 +2,11 @@
 import { doubtsRate } from '../../../client/measure/warnings.ts';
 import { lossAdviceFor, type Tone } from '../../../client/page/advice.ts';
 import { findingsOf } from '../../../client/page/result.ts';
-import { noteOf, Wording, type Language } from '../../../client/page/wording.ts';
+import { ENGLISH, type Language } from '../../../client/page/languages/en.ts';
+import { noteOf, Wording } from '../../../client/page/wording.ts';
 import { sampleOf } from '../../../wire/loss.ts';
 import type { SharedResult } from '../../../wire/results.ts';
-import { PRODUCT_NAME } from '../../web/branding.ts';
+import { PRODUCT_NAME } from '../../../pages/branding.ts';
 import type { Typeface } from './typeface.ts';
 
 export interface Reading {
@@ -69,12 +70,14 @@ export function buildCaptions(
   language: Language,
   typeface: Typeface,
 ): Captions {
-  const wording = new Wording(typeface.lacks(new Wording(language).say('title')).length === 0 ? language : 'en');
+  const wording = new Wording(
+    typeface.lacks(language.words.title + language.words.download).length === 0 ? language : ENGLISH,
+  );
   const rate = (label: string, bitsPerSecond: number | null): Reading => {
     const [figure, unit] = wording.rate(bitsPerSecond);
     return { label, figure, unit };
   };
-  const latency = (label: string, ms: number | null): Reading => ({ label, figure: wording.number(ms), unit: 'ms' });
+  const latency = (label: string, ms: number | null): Reading => ({ label, figure: wording.ms(ms), unit: 'ms' });
   const [headline, ...remarks] = findingsIn(shared, wording);
   const reference = typeface.drawable(shared.reference ?? '', STAND_IN);
   return {

@@ -1,11 +1,11 @@
 /** Draws a result's picture, and finds what of the owner's branding a picture cannot show. */
 import { readFile } from 'node:fs/promises';
 import { runInNewContext } from 'node:vm';
-import type { Language } from '../../../client/page/wording.ts';
+import type { Language } from '../../../client/page/languages/en.ts';
 import { causeOf, errorCode } from '../../../runtime/errors.ts';
 import type { SharedResult } from '../../../wire/results.ts';
-import type { Branding } from '../../web/branding.ts';
-import { accentsOf, THEMES, type Theme } from '../../web/colors.ts';
+import type { Branding } from '../../../pages/branding.ts';
+import { accentsOf, THEMES, type Theme } from '../../../pages/colors.ts';
 import { buildCaptions, drawableName } from './captions.ts';
 import { buildLines, fitTitle } from './layout.ts';
 import { LOGO, PAINTER } from './limits.ts';

@@ -1,12 +1,12 @@
 /** Results' pictures, as the main thread sees them. */
-import type { Language } from '../../../client/page/wording.ts';
+import type { Language } from '../../../client/page/languages/en.ts';
 import { causeOf } from '../../../runtime/errors.ts';
 import type { Logger } from '../../../runtime/log.ts';
 import { RateLimit } from '../../../runtime/rate-limit.ts';
 import { SideProcess } from '../../../runtime/side-process.ts';
 import type { SharedResult } from '../../../wire/results.ts';
-import type { Branding } from '../../web/branding.ts';
-import type { Theme } from '../../web/colors.ts';
+import type { Branding } from '../../../pages/branding.ts';
+import type { Theme } from '../../../pages/colors.ts';
 import { ANSWER_WITHIN_MS, MAX_WAITING } from '../limits.ts';
 import { FIRST_PICTURE_WITHIN_MS, LOGO, PAINTER, PAINTER_STARTS } from './limits.ts';
 import type { Painter } from './painter.ts';

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { setPriority } from 'node:os';
 import { orNothing } from '../../../runtime/errors.ts';
 import { serveOwner } from '../../../runtime/side-process.ts';
-import type { Branding } from '../../web/branding.ts';
+import type { Branding } from '../../../pages/branding.ts';
 import { Painter } from './painter.ts';
 
 /** Leaves a test nine tenths of a busy core. With less than a tenth, a picture would not be drawn in time. */

@@ -14,7 +14,7 @@ import { LogoDrawer, type DrawnLogo } from '../../../server/results/picture/logo
 import { Pictures } from '../../../server/results/picture/pictures.ts';
 import { dataUrlOf, loadRenderer, readTemplate } from '../../../server/results/picture/renderer.ts';
 import { Typeface } from '../../../server/results/picture/typeface.ts';
-import type { Branding } from '../../../server/web/branding.ts';
+import type { Branding } from '../../../pages/branding.ts';
 import { SOURCES, type SharedResult } from '../../../wire/results.ts';
 import { fc } from '../../support/fuzz.ts';
 import { captureLog, type LogLine } from '../../support/log.ts';

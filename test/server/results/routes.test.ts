@@ -9,7 +9,7 @@ import { MAX_ARRIVING_BYTES, MAX_SUBMISSION_BYTES, MAX_WAITING, RATES } from '..
 import { keptOf } from '../../../results/addresses.ts';
 import { reportedLoss } from '../../../results/loss.ts';
 import { readSubmission } from '../../../server/results/submission.ts';
-import { accentsOf, contrastOf, THEMES } from '../../../server/web/colors.ts';
+import { accentsOf, contrastOf, THEMES } from '../../../pages/colors.ts';
 import { startGuardedServer } from '../../support/access-tokens.ts';
 import { fc } from '../../support/fuzz.ts';
 import { runCli } from '../../support/process.ts';

@@ -890,6 +890,36 @@ spec:
                           message: must be an http:// or https:// URL
                         - rule: "!(self.matches(r'^https?:\\/\\/\\S+$')) || (isURL(self))"
                           message: must be a URL
+                    supportUrl:
+                      description: Where it sends visitors for help. It may also be a `mailto:` or `tel:` URL.
+                      type: string
+                      maxLength: 2048
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^(https?:\/\/|mailto:|tel:)\S+$')
+                          message: "must be an http://, https://, mailto: or tel: URL"
+                    directoryUrl:
+                      description: The public address of a directory's page, where it sends visitors for a fresh link or another server.
+                      type: string
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^https?:\/\/([-.A-Za-z0-9]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?(\/[-\w.~]+)*\/?$')
+                          message: must be a URL such as https://speed.example.net/, with no login and no query
+                    commands:
+                      description: Whether it offers commands for a terminal. Unset means yes.
+                      type: boolean
+                    languagesConfigMap:
+                      description: "`name` of a ConfigMap with a key for each language, such as `nl.json`. A pod reads it when it starts."
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          description: A ConfigMap in the resource's namespace.
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$')
+                              message: must be an object's name, of lower-case letters, digits, hyphens and dots
                     frameAncestors:
                       description: Sites that may embed it, such as `https://www.example.net`. Unset means none.
                       maxItems: 32

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { RefusalLog } from '../../../server/admission/refusal-log.ts';
-import { captureLog } from '../../support/log.ts';
+import { RefusalLog } from '../../runtime/refusal-log.ts';
+import { captureLog } from '../support/log.ts';
 
 test("one client's flood takes a line a minute, hides no other client, and is counted", async () => {
   const [{ log, logs }, clock] = [await captureLog(), { nowMs: 0 }];

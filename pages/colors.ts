@@ -50,15 +50,20 @@ export function contrastOf(...colors: [string, string]): number {
   return Math.max(...levels) / Math.min(...levels);
 }
 
-/** The owner's colour as it is for areas, and as near to it as can be read for text. */
-export function accentsOf(color: string, theme: Theme): Record<'accent' | 'brand' | 'on-brand', string> {
-  const toward = theme === 'light' ? 0 : 255;
+/** The owner's colour as it is for areas, and as near to it as can be read for text, on a card or beside one. */
+export function accentsOf(color: string, theme: Theme): Record<'accent' | 'up' | 'brand' | 'on-brand', string> {
+  const [toward, { card, page }] = [theme === 'light' ? 0 : 255, THEMES[theme]];
   let accent = color;
-  for (let share = 0.05; contrastOf(accent, THEMES[theme].card) < LEAST_CONTRAST; share += 0.05) {
+  for (let share = 0.05; Math.min(contrastOf(accent, card), contrastOf(accent, page)) < LEAST_CONTRAST; share += 0.05) {
     const channels = channelsOf(color).map((channel) => Math.round(channel + (toward - channel) * share));
     accent = `#${Buffer.from(channels).toString('hex')}`;
   }
-  return { accent, brand: color, 'on-brand': contrastOf(color, '#ffffff') >= LEAST_CONTRAST ? '#ffffff' : '#000000' };
+  return {
+    accent,
+    up: accent,
+    brand: color,
+    'on-brand': contrastOf(color, '#ffffff') >= LEAST_CONTRAST ? '#ffffff' : '#000000',
+  };
 }
 
 /** The variables that the style sheet uses. */
