@@ -125,7 +125,7 @@ export function reach<Figures extends Probed>(
 
 /**
  * Measures latency, download and upload against one server. It rejects with a `SpeedTestError` rather than give a
- * number that it cannot stand behind. docs/read-a-result.md explains the figures.
+ * number that it cannot stand behind. docs/reference/command.md explains the figures.
  */
 export function measure(options: MeasureOptions | UrlOptions): Promise<Result> {
   return reach(options, wholeTest);

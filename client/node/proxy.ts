@@ -1,4 +1,4 @@
-/** Which proxy a URL is reached through. The rules are curl's, and docs/command.md lists where they differ. */
+/** Which proxy a URL is reached through. The rules are curl's, and docs/reference/command.md lists where they differ. */
 import { isIP } from 'node:net';
 import { endpointOf } from '../../wire/directory.ts';
 import { orNothing } from '../../runtime/errors.ts';
