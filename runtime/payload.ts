@@ -7,7 +7,7 @@ export const SLICE_BYTES = 2 * MIB;
 /** Longer than the window of the compressors found on network paths, so that they find no repeats. */
 const POOL_BYTES = 2 * SLICE_BYTES;
 
-/** Copies between the kernel and a page-aligned buffer ran two to three times slower on AMD Zen 3. */
+/** Copies between the kernel and a page-aligned buffer ran two to three times slower on AMD Zen 3, in C too. */
 const PAGE_OFFSET = 2048;
 
 export function allocateIoBuffer(bytes: number): Buffer {

@@ -1,4 +1,4 @@
-/** Targets for four streams on a very slow line. docs/contributing.md says which of them are missed. */
+/** Targets for four streams on a very slow line. docs/reference/testing.md says which of them are missed. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { replaySlowLine } from '../../client/support/slow-line.ts';
