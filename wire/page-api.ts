@@ -7,8 +7,8 @@ export const TOKEN_PARAMETER = 'access_token';
 /** The path prefix that carries a token, for clients that keep nothing of a server's URL but its path. */
 export const tokenPrefix = (token: string): string => `/t/${token}`;
 
-/** After the test page's URL, it begins the test at once. After a directory's, it passes over the server last chosen. */
-export const FRAGMENTS = { start: '#start', next: '#next' };
+/** `start` has the test page begin at once. A directory's page passes over the last server on `next`, and opens its `list`. */
+export const FRAGMENTS = { start: '#start', next: '#next', list: '#list' };
 
 /** The answer of `/api/info`. */
 export interface Info {

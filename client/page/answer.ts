@@ -4,7 +4,7 @@ import { DIRECTIONS } from '../measure/transport.ts';
 import { isInDoubt, nextStepsFor, planVerdictOf, ratingOf, shareOfPlan, USES } from './advice.ts';
 import { build, find, showText } from './dom.ts';
 import type { Findings } from './result.ts';
-import { plan } from './setup.ts';
+import { plan, setup } from './setup.ts';
 import { wording } from './visit.ts';
 
 const PLAN_TONES = { met: 'good', unsure: 'fair', under: 'poor' };
@@ -34,7 +34,8 @@ export function showAnswer(findings: Findings): void {
     find('#uses').hidden = !rating;
   }
   showPlan(findings);
-  const steps = nextStepsFor(findings, plan);
+  // A result's page does not know the tester's plan, and so cannot say that all is well.
+  const steps = nextStepsFor(findings, plan).filter((step) => step !== 'fine' || !setup.shared);
   find('#next ul').replaceChildren(...steps.map((step) => build('li', wording.say(`next.${step}`))));
   find('#next').hidden = steps.length === 0;
 }

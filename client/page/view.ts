@@ -1,7 +1,7 @@
 /** The test page in each of its states. */
 import { cleanLabel } from '../../wire/labels.ts';
 import { LOSS_DIRECTIONS, type Loss } from '../../wire/loss.ts';
-import type { Info } from '../../wire/page-api.ts';
+import { FRAGMENTS, type Info } from '../../wire/page-api.ts';
 import type { ShownResult } from '../../wire/results.ts';
 import { DIRECTIONS, type Direction } from '../measure/transport.ts';
 import { showAnswer } from './answer.ts';
@@ -24,8 +24,9 @@ export function showReady(): void {
     '#plan',
     plan ? wording.say('plan.yours', { plan: wording.plan(plan) }) : labels.plan && wording.say('plan.unreadable'),
   );
-  showText('#note', `${wording.say('method')} ${setup.storesResults ? wording.say('stores') : ''}`);
-  if (setup.directoryUrl) Object.assign(find('#change'), { hidden: false, href: linkTo(setup.directoryUrl) });
+  showText('#note', setup.storesResults ? wording.say('stores') : '');
+  if (setup.directoryUrl)
+    Object.assign(find('#change'), { hidden: false, href: linkTo(setup.directoryUrl, FRAGMENTS.list) });
 }
 
 export function showInfo(info: Info): void {

@@ -1,13 +1,16 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { adviceFor } from '../../client/page/advice.ts';
 import { buildCommands } from '../../client/page/commands.ts';
-import { chooseLanguage, LANGUAGES, Wording } from '../../client/page/wording.ts';
+import { ENGLISH } from '../../client/page/languages/en.ts';
+import { measureTimerStepMs, roundedTo } from '../../client/page/timer.ts';
+import { Languages } from '../../pages/languages.ts';
+import { Wording } from '../../client/page/wording.ts';
 import { startTestServer } from '../support/server.ts';
 
-const english = new Wording('en');
+const english = new Wording(ENGLISH);
+const LANGUAGES = new Languages().all;
 
 test('the verdict names the grade, and what the worse direction adds', () => {
   const under = (loadedMs: number) => ({ bitsPerSecond: 1, bytes: 1, seconds: 1, streams: 4, loadedMs });
@@ -52,13 +55,13 @@ test('loss on the idle line spoils the advice, and loss under load does not', ()
 
 test('loss is shown with its counts and its range, and a direction that was not measured says so', () => {
   const loss = { method: 'tcp', idle: { sent: 200, lostDown: 4 }, download: { sent: 500, lostDown: 1 } };
-  for (const language of Object.keys(LANGUAGES)) {
+  for (const language of LANGUAGES) {
     const { figure, notes } = new Wording(language).loss(loss, 'down');
     const numbers = notes
       .join(' ')
       .replace(/(\d),/g, '$1.')
       .match(/\d+(\.\d+)?/g);
-    assert.deepEqual([figure, numbers?.sort()], ['2', ['0.2', '0.78', '200', '4', '5']], language);
+    assert.deepEqual([figure, numbers?.sort()], ['2', ['0.2', '0.78', '200', '4', '5']], language.tag);
   }
   assert.deepEqual(english.loss(loss, 'up'), { figure: '–', notes: ['A browser cannot measure this direction.'] });
 });
@@ -71,7 +74,7 @@ test('a warning beside a rate has its figures, in every language', () => {
     longestStallMs: 5000,
     warnings: ['varying', 'burst', 'stalled', 'saturated', 'throttled'] as const,
   };
-  for (const language of Object.keys(LANGUAGES)) {
+  for (const language of LANGUAGES) {
     const flags = new Wording(language).flags(found);
     const figures = flags.map((flag) =>
       flag
@@ -79,7 +82,7 @@ test('a warning beside a rate has its figures, in every language', () => {
         ?.map((text) => parseInt(text))
         .sort((a, b) => a - b),
     );
-    assert.deepEqual(figures, [[8, 24], [7, 30], [5], undefined], language);
+    assert.deepEqual(figures, [[8, 24], [7, 30], [5], undefined], language.tag);
   }
 });
 
@@ -101,23 +104,49 @@ test('the page names no other file', async (t) => {
   const { host, ports } = await startTestServer(t);
   const html = await (await fetch(`http://${host}:${ports.http}/`)).text();
   const schemes = [...html.matchAll(/ (?:src|href)="([^":]*)/g)].map(([, start]) => start);
-  assert.deepEqual(schemes, ['data', 'data', '../']);
+  assert.deepEqual(schemes, ['data', 'data']);
 });
 
-test('every language has every key with the same placeholders, and the page asks for no other', () => {
-  const shapeOf = (words: object) =>
-    Object.entries(words)
-      .map(([key, text]) => `${key} ${text.length > 0} ${text.match(/\{\w+\}/g)?.sort()}`)
-      .sort();
-  assert.deepEqual(Object.keys(LANGUAGES), ['en', 'de', 'es', 'fr', 'pt', 'zh']);
-  for (const words of Object.values(LANGUAGES)) assert.deepEqual(shapeOf(words), shapeOf(LANGUAGES.en));
-  const asked = [...readFileSync('client/page/index.html', 'utf8').matchAll(/data-say="(.+?)"/g)].map(([, key]) => key);
-  assert.ok(asked.length > 5);
-  assert.partialDeepStrictEqual(new Set(Object.keys(LANGUAGES.en)), new Set(asked));
+test('commands hold the token where one is needed, and reach a server under a path', () => {
+  const info = { ports: { mmg: 1, iperf3: 2 }, byteOrder: 'big' };
+  const commands = (url: string, token?: string) => Object.fromEntries(buildCommands(info, new URL(url), token));
+  const guarded = commands('https://a.example/', '-T');
+  assert.equal(guarded.HTTP, 'speedfleet test https://a.example/ --token=-T');
+  assert.match(guarded.LibreSpeed!, /"https:\/\/a.example\/t\/-T\/"/);
+  assert.match(
+    guarded.ndt7!,
+    /-service-url 'wss:\/\/a.example\/ndt\/v7\/download\?access_token=-T' && .*upload\?access_token=-T'$/,
+  );
+  assert.doesNotMatch(guarded.Speedfleet! + guarded.iperf3!, /-T/);
+  assert.equal(commands('http://a.example/').ndt7, 'ndt7-client -server a.example:80 -scheme ws');
+  assert.match(commands('http://a.example/speed/').ndt7!, /ws:\/\/a.example\/speed\/ndt\/v7\/download/);
 });
 
-test('the first language that we have is chosen, with its decimal sign', () => {
-  const chosen = [['', 'nl', 'pt-BR', 'de'], ['constructor'], ['', ' zh-Hans;q=0.8']].map(chooseLanguage);
-  assert.deepEqual(chosen, ['pt', 'en', 'zh']);
-  assert.deepEqual(new Wording('de').rate(94.14e6), ['94,1', 'Mbit/s']);
+test("a timer's step is found, also when the thread is held up", () => {
+  for (const stepMs of [0.1, 1, 16.67, 100]) {
+    let [trueMs, calls] = [1000.03, 0];
+    const nowMs = () => Math.floor((trueMs += ++calls === 3 ? 7 : 0.01) / stepMs) * stepMs;
+    assert.ok(Math.abs(measureTimerStepMs(nowMs) / stepMs - 1) < 0.01, String(stepMs));
+  }
+});
+
+test('no latency is shown finer than the timer, and a blurred one gets a warning', () => {
+  const direction = { loadedMs: 5.4, worstLatencyMs: 7.5 };
+  const result = {
+    latency: { idleMs: 0.45, jitterMs: 0.29, grade: 'A+' },
+    download: direction,
+    upload: direction,
+    warnings: [],
+  };
+  const shown = (stepMs: number) => {
+    const { latency, upload, warnings } = roundedTo(stepMs, result);
+    return [
+      ...[latency!.idleMs, latency!.jitterMs, upload!.loadedMs].map((ms) => english.ms(ms)),
+      latency!.grade,
+      ...warnings,
+    ];
+  };
+  assert.deepEqual(shown(0.1), ['0.5', '0.3', '5.4', 'A+']);
+  assert.deepEqual(shown(1), ['<1', '<1', '5', 'A']);
+  assert.deepEqual(shown(16.67), ['17', '17', '17', 'A+', 'coarse-clock']);
 });

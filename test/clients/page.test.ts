@@ -36,6 +36,9 @@ test('a run by keyboard stays on its origin and agrees with the metrics', async 
   assertFinished(result);
   assert.deepEqual([[...origins], complaints], [[new URL(url).origin], []]);
   assert.match(await page.locator('#verdict').innerText(), /^Grade \S+: .* under load/);
+  assert.match(await page.getByRole('status').filter({ hasText: 'Grade' }).innerText(), /^\S.*\. Grade \S+: /);
+  assert.equal(await page.locator('#commands').isVisible(), false);
+  await page.getByText('From a terminal').click();
   assert.ok((await page.locator('#commands').innerText()).includes(`speedfleet test ${LOOPBACK}:${server.port}`));
   const moved = (direction: string): Promise<number> =>
     server.metric('speedfleet_transferred_bytes_total', { protocol: 'http', direction });
@@ -102,6 +105,7 @@ test('a full server still serves the page, which says that it is full', async (t
   }
   const result = await runPage(browser, urlOf(server.ports.http));
   assert.match(result.error!.message, /^The server is full/);
+  assert.equal(result.error!.cause, 'busy');
   assert.equal(result.download, undefined);
 });
 
@@ -121,7 +125,7 @@ test('wrong answers give an error and no speed', async (t) => {
       return route.fulfill(answer);
     });
     await page.goto(urlOf(server.ports.http, '/?access_token=abc'));
-    await page.getByRole('button').click();
+    await page.getByRole('button', { name: 'Start test' }).click();
     const result = await readResult(page);
     assert.deepEqual([result.error?.code, result.download, [...credentials]], [code, undefined, ['abc']]);
   }

@@ -71,7 +71,7 @@ test('every view gives the URL, a changed one is tested, and only a token may li
   assert.deepEqual(await outcome(call(directory, 'PUT', 'a', listingOf(server, { url }), null)), [403, 'forbidden']);
   assert.equal((await call(directory, 'PUT', 'a', listingOf(server, { url }))).status, 201);
   assert.partialDeepStrictEqual(await directory.list(), [{ url, ports: { mmg: server.port }, byteOrder: 'big' }]);
-  assert.ok((await read('/')).includes(`href="${url}"`));
+  assert.ok((await read('/')).includes(`"url":"${url}"`));
   assert.equal(JSON.parse(await read('/.well-known/librespeed'))[0].server, url);
   const [located] = JSON.parse(await read('/v2/nearest/ndt/ndt7')).results;
   assert.equal(located.urls['ws:///ndt/v7/upload'], `ws://localhost:${server.ports.http}/ndt/v7/upload`);

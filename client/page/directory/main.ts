@@ -75,7 +75,7 @@ function offerNearest(): void {
   showText('#reference', reference && wording.say('reference', { reference }));
   find('#nearest').hidden = false;
   find('#servers > summary').textContent = wording.say('directory.change');
-  list.open = isBrowsing;
+  list.open = takeFragment(FRAGMENTS.list) || isBrowsing;
   let [ranking, isSearched] = [search(), false];
   void ranking.then(() => (isSearched = true));
   const start = async (): Promise<void> => {

@@ -4,7 +4,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
 import { test, type TestContext } from 'node:test';
 import { Resvg } from '@resvg/resvg-wasm';
-import { LANGUAGES, type Language } from '../../../client/page/wording.ts';
+import { en, ENGLISH } from '../../../client/page/languages/en.ts';
+import { Languages } from '../../../pages/languages.ts';
 import { orNothing } from '../../../runtime/errors.ts';
 import { MAX_WAITING } from '../../../server/results/limits.ts';
 import { buildCaptions, type Captions } from '../../../server/results/picture/captions.ts';
@@ -55,7 +56,7 @@ const SHAPES =
   '<path fill="red" d="M0 0h48v48H0"/><path fill="blue" d="M48 0h48v48H48"/><path fill="lime" d="M0 0h16v16H0"/>';
 
 const drawLogo = (url: string): DrawnLogo => new LogoDrawer(typeface, frame).draw(url);
-const captionsOf = (change: Partial<SharedResult>, title: string | null = null, language: Language = 'en'): Captions =>
+const captionsOf = (change: Partial<SharedResult>, title: string | null = null, language = ENGLISH): Captions =>
   buildCaptions({ ...SHARED, ...change }, title, language, typeface);
 
 /** RGBA of a part of a PNG, on white. */
@@ -108,7 +109,7 @@ async function startPictures(t: TestContext, branding: Partial<Branding> = {}, s
     waitFor(
       'a picture',
       async () => {
-        const png = await pictures.draw({ ...SHARED, ...change }, 'en', 'light');
+        const png = await pictures.draw({ ...SHARED, ...change }, ENGLISH, 'light');
         return png !== 'busy' && png;
       },
       60_000,
@@ -141,7 +142,6 @@ test('the failure, the grade and the warning are all shown', () => {
     const { tone, headline, remarks } = captionsOf(change);
     return [tone, headline, remarks];
   };
-  const { en } = LANGUAGES;
   const [grade, warnings] = [en['grade.good'].replace('{grade}', 'A+'), ['varying']];
   assert.deepEqual(said({}), ['good', grade, '']);
   assert.deepEqual(said({ warnings }), ['good', grade, en.hasWarnings]);
@@ -181,16 +181,16 @@ test('the words of every language and the largest figures are drawn whole', () =
     ...[14, 100, 5000].map((uploadLatencyMs) => ({ uploadLatencyMs, failure: { reason: 'network' } })),
     ...(['download', 'upload'] as const).map((direction) => ({ failure: { reason: 'network', direction } })),
   ];
-  for (const language of Object.keys(LANGUAGES) as Language[])
+  for (const language of new Languages().all)
     for (const change of changes) {
       const captions = captionsOf({ ...worst, ...change }, null, language);
-      assert.equal(captions.title, LANGUAGES[language === 'zh' ? 'en' : language].title);
-      assert.deepEqual(typeface.lacks(JSON.stringify(captions)), [], language);
+      assert.equal(captions.title, (language.tag.startsWith('zh') ? en : language.words).title);
+      assert.deepEqual(typeface.lacks(JSON.stringify(captions)), [], language.tag);
       const cut = Object.entries(buildLines(captions, true, typeface)).filter(([, { isCut }]) => isCut);
       assert.deepEqual(
         cut.map(([name]) => name),
         [],
-        language,
+        language.tag,
       );
     }
   const note = 'Diese Werte hat das Gerät gemeldet, und der Server hat sie bestätigt. '.repeat(2).slice(0, 125);
@@ -326,7 +326,7 @@ test('without branding no painter starts before the first picture, and an idle o
   await new Promise(setImmediate);
   assert.deepEqual(paintersOf(), []);
   t.mock.timers.enable({ apis: ['setTimeout'] });
-  const first = await pictures.draw(SHARED, 'en', 'light');
+  const first = await pictures.draw(SHARED, ENGLISH, 'light');
   assert.equal(paintersOf().length, 1);
   t.mock.timers.tick(PAINTER.idleMs);
   t.mock.timers.reset();
@@ -338,7 +338,7 @@ test('a painter that dies costs one picture, and those that wait are drawn by th
   const { pictures, draw } = await startPictures(t, { logo: file('plain.png') });
   const [expected, painter] = [await draw(), await nextPainter()];
   process.kill(painter, 'SIGSTOP');
-  const [lost, ...waiting] = [0, 1, 2].map(() => pictures.draw(SHARED, 'en', 'light'));
+  const [lost, ...waiting] = [0, 1, 2].map(() => pictures.draw(SHARED, ENGLISH, 'light'));
   await new Promise(setImmediate);
   process.kill(painter, 'SIGKILL');
   await assert.rejects(lost!, /ended with SIGKILL/);
@@ -349,9 +349,9 @@ test('a painter that hangs is replaced, and only so many pictures wait for it', 
   const { pictures, draw, logs } = await startPictures(t);
   const [expected, painter] = [await draw(), await nextPainter()];
   process.kill(painter, 'SIGSTOP');
-  const waiting = Array.from({ length: MAX_WAITING.pictures }, () => pictures.draw(SHARED, 'en', 'light'));
+  const waiting = Array.from({ length: MAX_WAITING.pictures }, () => pictures.draw(SHARED, ENGLISH, 'light'));
   assert.equal(
-    await Promise.race([...waiting, pictures.draw(SHARED, 'en', 'light').then((png) => `${String(png)} at once`)]),
+    await Promise.race([...waiting, pictures.draw(SHARED, ENGLISH, 'light').then((png) => `${String(png)} at once`)]),
     'busy at once',
   );
   assert.deepEqual(new Set(await Promise.all(waiting)), new Set(['busy']));
@@ -367,14 +367,14 @@ test('a painter that dies each time is not started for each picture', async (t) 
   const { pictures } = await startPictures(t);
   t.mock.method(performance, 'now', () => 0);
   for (let start = 0; start < PAINTER_STARTS.burst; start++) {
-    const picture = pictures.draw(SHARED, 'en', 'light');
+    const picture = pictures.draw(SHARED, ENGLISH, 'light');
     process.kill(await nextPainter(), 'SIGKILL');
     await assert.rejects(picture, /ended with SIGKILL/);
   }
-  await assert.rejects(pictures.draw(SHARED, 'en', 'light'), /ended too often, and starts again in 10 s/);
+  await assert.rejects(pictures.draw(SHARED, ENGLISH, 'light'), /ended too often, and starts again in 10 s/);
   assert.deepEqual(paintersOf(), []);
   t.mock.method(performance, 'now', () => 10_000);
-  assert.ok((await pictures.draw(SHARED, 'en', 'light')) instanceof Uint8Array);
+  assert.ok((await pictures.draw(SHARED, ENGLISH, 'light')) instanceof Uint8Array);
 });
 
 test('a logo is not lost with the painter that was preparing it', async (t) => {
@@ -389,7 +389,7 @@ test('a logo is not lost with the painter that was preparing it', async (t) => {
 
 test('pictures that wait when the server stops start no painter', async (t) => {
   const { pictures } = await startPictures(t, { title: 'Example Net' });
-  const picture = pictures.draw(SHARED, 'en', 'light');
+  const picture = pictures.draw(SHARED, ENGLISH, 'light');
   pictures.stop();
   await assert.rejects(picture, /stopping/);
   assert.deepEqual(paintersOf(), []);
