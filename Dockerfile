@@ -19,7 +19,8 @@ ARG TARGETARCH
 RUN cpu=$(echo "$TARGETARCH" | sed s/amd64/x64/) \
   && npm ci --omit=dev --cpu="$cpu" --ignore-scripts --no-audit --no-fund --no-update-notifier --cache /tmp/npm \
   && rm -rf /tmp/npm \
-  && test -d "node_modules/@koromix/koffi-linux-$cpu"
+  && test -d "node_modules/@koromix/koffi-linux-$cpu" \
+  && mkdir /state
 
 # The compiled source comes last, so that a change to it rebuilds one small layer.
 FROM ${BASE}
@@ -30,5 +31,7 @@ USER 1000:1000
 EXPOSE 49986 8080 5201
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]
 CMD ["serve"]
+# Docker gives a new volume the owner of the folder that it covers, so the server can write in one that is mounted here.
+COPY --from=dependencies --chown=1000:1000 /state /var/lib/speedfleet
 COPY --from=dependencies /app .
 COPY --from=build /app/dist dist
