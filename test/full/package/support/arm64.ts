@@ -41,7 +41,7 @@ export async function installArm64Node(root: string): Promise<string> {
 }
 
 /** Packs a copy, since a build empties `dist`, and another test file may be packing the checkout. */
-async function packCopy(root: string): Promise<string> {
+export async function packCopy(root: string): Promise<string> {
   const cwd = join(root, 'source');
   const filter = (path: string): boolean => !['.git', 'dist', 'node_modules'].includes(relative(CHECKOUT, path));
   cpSync(CHECKOUT, cwd, { recursive: true, filter });
