@@ -111,7 +111,7 @@ test('commands hold the token where one is needed, and reach a server under a pa
   const info = { ports: { mmg: 1, iperf3: 2 }, byteOrder: 'big' };
   const commands = (url: string, token?: string) => Object.fromEntries(buildCommands(info, new URL(url), token));
   const guarded = commands('https://a.example/', '-T');
-  assert.equal(guarded.HTTP, 'speedfleet test https://a.example/ --token=-T');
+  assert.equal(guarded.HTTP, "speedfleet test 'https://a.example/' --token=-T");
   assert.match(guarded.LibreSpeed!, /"https:\/\/a.example\/t\/-T\/"/);
   assert.match(
     guarded.ndt7!,

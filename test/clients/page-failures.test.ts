@@ -1,29 +1,29 @@
 /** What a visitor reads when a real server refuses, is gone or hangs. */
 import assert from 'node:assert/strict';
-import { describe, test } from 'node:test';
+import { describe, test, type TestContext } from 'node:test';
 import type { Page } from 'playwright-core';
 import { measure } from '../../client/index.ts';
 import { urlOf } from '../support/results.ts';
-import { startTestServer, type TestServer } from '../support/server.ts';
+import { startTestServer } from '../support/server.ts';
 import { listenTcp, relay } from '../support/tcp.ts';
-import { waitFor } from '../support/wait.ts';
 import { launchBrowser, readResult } from './support/browser.ts';
 import { startSlowLink } from './support/proxies.ts';
 
 const QUOTA = { client_daily_bytes: 1e12 };
 
-/** As if the time for which a running test may go on had passed too. */
-function spendQuota({ context, host }: TestServer): void {
-  const { state } = context.admission;
-  state.locked(() => Object.assign(state.clients.find(host)!, { bytes: QUOTA.client_daily_bytes, withinQuotaAtMs: 1 }));
+/** Its quota runs out as an upload begins, and so does the time for which a running test may go on. */
+async function startStingyServer(t: TestContext): Promise<string> {
+  const server = await startTestServer(t, QUOTA);
+  const { meter, admission } = server.context;
+  const begin = meter.begin.bind(meter);
+  const spend = () =>
+    Object.assign(admission.state.clients.find(server.host)!, { bytes: QUOTA.client_daily_bytes, withinQuotaAtMs: 1 });
+  t.mock.method(meter, 'begin', (...args: Parameters<typeof begin>) => {
+    if (args[2] === 'upload') admission.state.locked(spend);
+    return begin(...args);
+  });
+  return `http://${server.host}:${await startSlowLink(t, server.ports.http!, 20e6)}/`;
 }
-
-const uploading = (server: TestServer) =>
-  waitFor(
-    'the upload',
-    async () => (await server.metric('speedfleet_transferred_bytes_total', { direction: 'upload' })) > 0,
-    60_000,
-  );
 
 async function failureOf(page: Page): Promise<string> {
   await page.locator('#run').click();
@@ -33,11 +33,10 @@ async function failureOf(page: Page): Promise<string> {
 
 describe('a failure', { concurrency: true }, () => {
   test('by a quota that runs out in the upload is told as that, with the wait, and so is the next', async (t) => {
-    const server = await startTestServer(t, QUOTA);
-    const url = `http://${server.host}:${await startSlowLink(t, server.ports.http!, 20e6)}/?duration=4`;
+    const url = `${await startStingyServer(t)}?duration=2`;
     const page = await (await launchBrowser(t)).newPage({ locale: 'de' });
     await page.goto(url);
-    const [told] = await Promise.all([failureOf(page), uploading(server).then(() => spendQuota(server))]);
+    const told = await failureOf(page);
     assert.match(
       told,
       /^quota: Ihr Anschluss hat die heutigen Tests .* Versuchen Sie es in \d+ (Stunde|Minute|Sekunde)n? erneut/,
@@ -48,15 +47,11 @@ describe('a failure', { concurrency: true }, () => {
   });
 
   test('by such a quota is named by the command too', async (t) => {
-    const server = await startTestServer(t, QUOTA);
-    const url = `http://${server.host}:${await startSlowLink(t, server.ports.http!, 20e6)}/`;
-    await Promise.all([
-      assert.rejects(measure({ url, durationSeconds: 4 }), {
-        reason: 'full',
-        message: /all its traffic for today. Try again in/,
-      }),
-      uploading(server).then(() => spendQuota(server)),
-    ]);
+    // With one stream, no refusal of another tells the cause.
+    await assert.rejects(measure({ url: await startStingyServer(t), durationSeconds: 2, streams: 1 }), {
+      reason: 'full',
+      message: /all its traffic for today. Try again in/,
+    });
   });
 
   test('of a server that is down is told from a device that is offline', async (t) => {

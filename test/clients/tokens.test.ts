@@ -22,6 +22,6 @@ test('without its token the page says why not, and leads to a link from which it
   assert.ok(result.download && result.upload);
 
   const command = await page.locator('#commands code', { hasText: '--token' }).textContent();
-  const { code, stderr } = await runCli([...command!.split(' ').slice(1), '--duration=1']);
+  const { code, stderr } = await runCli([...command!.replaceAll("'", '').split(' ').slice(1), '--duration=1']);
   assert.equal(code, 0, stderr);
 });

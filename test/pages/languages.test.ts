@@ -106,13 +106,13 @@ test('a file with every key of the first format is read whole', async () => {
 });
 
 test("what `speedfleet language` prints is a server's language, whose words stay text", async (t) => {
-  const hostile = '</script><b>{{x}}$&';
+  const hostile = '</script><b>{{#x}}$&';
   const words = { ...JSON.parse((await runCli(['language'])).stdout), start: hostile };
   const page_language_path = join(tempDir(t, { 'ar.json': JSON.stringify(words) }), 'ar.json');
   const server = await startTestServer(t, { page_language_path });
   const html = await (await fetch(urlOf(server), { headers: { 'accept-language': 'ar-EG' } })).text();
   assert.match(html, /<html lang="ar" dir="rtl">/);
-  assert.ok(html.includes('>&lt;/script&gt;&lt;b&gt;{{x}}$&amp;</button>') && !html.includes(hostile));
+  assert.ok(html.includes('>&lt;/script&gt;&lt;b&gt;{{#x}}$&amp;</button>') && !html.includes(hostile));
   assert.deepEqual(
     server.logs.filter(({ path }) => path),
     [],

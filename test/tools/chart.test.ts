@@ -82,6 +82,47 @@ test('the rights on Ingresses and on Gateway API can each be withheld', () => {
   assert.deepEqual(rights('--set=rbac.ingresses=false'), ['httproutes', 'gateways']);
 });
 
+test("the directory's page gets the owner's look as text, and without one no flag that an earlier image lacks", () => {
+  const page = {
+    title: 'A $(B): #c',
+    color: '#fc0',
+    supportUrl: 'tel:1',
+    commands: false,
+    logoConfigMap: { name: 'brand' },
+    languagesConfigMap: { name: 'words' },
+  };
+  const directoryWith = (...flags: string[]) =>
+    render(['Deployment'], ...flags).filter(({ metadata }) => metadata.name.endsWith('-directory'));
+  const args = [
+    '--page-color=#fc0',
+    '--page-support-url=tel:1',
+    '--page-title=A $$(B): #c',
+    '--page-commands=off',
+    '--page-logo-file=/etc/speedfleet/page/logo',
+    '--page-language-path=/etc/speedfleet/languages',
+  ];
+  const pod = {
+    containers: [
+      {
+        args,
+        volumeMounts: [
+          { name: 'page-logo', mountPath: '/etc/speedfleet/page' },
+          { name: 'page-languages', mountPath: '/etc/speedfleet/languages' },
+        ],
+      },
+    ],
+    volumes: [
+      { name: 'page-logo', configMap: { name: 'brand', items: [{ key: 'logo.svg', path: 'logo' }] } },
+      { name: 'page-languages', configMap: { name: 'words' } },
+    ],
+  };
+  assert.partialDeepStrictEqual(directoryWith(`--set-json=directory.page=${JSON.stringify(page)}`), [
+    { spec: { template: { spec: pod } } },
+  ]);
+  for (const flags of [[], ['--set=directory.page=null']])
+    assert.doesNotMatch(JSON.stringify(directoryWith(...flags)), /--page/);
+});
+
 test('the directory trusts the authorities of a ConfigMap', () => {
   const pod = {
     containers: [

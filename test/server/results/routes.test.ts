@@ -73,7 +73,11 @@ test("a result has a page, figures and a picture, none of which holds the client
   assert.ok(html.includes(`<meta property="og:image" content="${url}.png"`));
   assert.match(html, /og:title" content="9.41 Gbit\/s down, 47.6 Mbit\/s up/);
   assert.match(html, /og:description" content=".*gave a warning/);
-  assert.equal(html.split('<script').length, 2);
+  assert.deepEqual(html.match(/<script[^>]*>/g), [
+    '<script type="application/json" data-name="setup">',
+    '<script type="application/json" data-name="language">',
+    '<script type="module">',
+  ]);
   assert.doesNotMatch(html + figures, /198\.51\.100|192\.0\.2/);
   assert.partialDeepStrictEqual(JSON.parse(figures), {
     reference: HOSTILE,

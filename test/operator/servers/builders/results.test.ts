@@ -70,3 +70,16 @@ test("the Secrets are mounted, one key each, unless a variable of the resource's
   const own = podOf({ ...sample, pod: { env: [{ name: 'SPEEDFLEET_RESULTS_DATABASE', value: '/data/own.db' }] } });
   assert.equal(own.environment.SPEEDFLEET_RESULTS_DATABASE_FILE, undefined);
 });
+
+test("the server reads the page's links and languages from variables, and gets no new flag", () => {
+  const { spec } = parse(readFileSync('test/cluster/stored/v1alpha1-page.yaml', 'utf8'));
+  const { environment, args, volumes, volumeMounts } = podOf(spec);
+  assert.partialDeepStrictEqual(resolveSettings({ flags: {}, environment, workingDirectory: '/' }).settings, {
+    page_support_url: spec.page.supportUrl,
+    page_directory_url: spec.page.directoryUrl,
+    page_commands: false,
+    page_language_path: volumeMounts![0]!.mountPath,
+  });
+  assert.deepEqual(volumes![0], { name: volumeMounts![0]!.name, configMap: { name: 'languages' } });
+  assert.deepEqual(args, podOf().args);
+});
