@@ -51,7 +51,7 @@ services:
       timeout: 10s
 
   # It has no sign-in, and so serves this machine only: `ssh -L 8090:127.0.0.1:8090 HOST`, then http://localhost:8090.
-  # For staff, add the flags for OpenID Connect from docs/desk.md, and a proxy. Keep the address, which also keeps the
+  # For staff, add the flags for OpenID Connect from docs/results.md, and a proxy. Keep the address, which also keeps the
   # desk's admin port private.
   desk:
     <<: *speedfleet
