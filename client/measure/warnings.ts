@@ -29,9 +29,9 @@ export type DirectionWarning = Exclude<WarningCode, 'no-udp'>;
 /** `no-udp` says only that loss is missing. */
 export const doubtsRate = (code: string): boolean => code !== 'no-udp';
 
-/** Any warning but those of the line itself says that the test may have read low. */
+/** Any warning but those of the line itself, and of the clock, says that the test may have read low. */
 export const mayReadLow = (code: string): boolean =>
-  doubtsRate(code) && !['stalled', 'varying', 'burst'].includes(code);
+  doubtsRate(code) && !['stalled', 'varying', 'burst', 'coarse-clock'].includes(code);
 
 export interface Warning {
   code: WarningCode;

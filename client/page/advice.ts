@@ -36,12 +36,12 @@ type Harm = [Fault, Exclude<Tone, 'good'>, ...Use[]];
 
 /** What the large services ask for a call each way, and for a film: at the least, in HD, and in 4K. */
 const BITS_PER_SECOND = { least: 1e6, hdCall: 2.5e6, hdVideo: 5e6, uhdVideo: 15e6 };
-/** Players of fast games notice the first. For speech, ITU-T G.114 advises under 150 ms each way. */
-const ROUND_TRIP_MS = { games: 75, calls: 300 };
-/** Added to a ping. It is more than one lost packet costs, and more than a call's buffer hides. */
-const SPIKE_MS = 500;
-/** The usual limit for telephony. */
-const JITTER_MS = 30;
+/** Players of fast games notice the first, and lose by the second. For speech, ITU-T G.114 advises under 150 ms each way. */
+const ROUND_TRIP_MS = { noticed: 75, games: 150, calls: 300 };
+/** Added to a ping. The first is more than one lost packet costs, and more than a call's buffer hides. */
+const SPIKE_MS = { fair: 500, poor: 3000 };
+/** The first is the usual limit for telephony. */
+const JITTER_MS = { fair: 30, poor: 100 };
 
 const lowRateOf = (found: DirectionFindings = {}): number => found.lowBitsPerSecond ?? found.bitsPerSecond ?? Infinity;
 
@@ -58,6 +58,11 @@ function harmsOf({ latency, download, upload, loss, warnings }: Findings): Harm[
   const [down, either] = [lowRateOf(download), Math.min(lowRateOf(download), lowRateOf(upload))];
   const worstMs = Math.max(download?.worstLatencyMs ?? 0, upload?.worstLatencyMs ?? 0);
   const [lossLevel, isStalled] = [lossLevelOf(loss), warnings.includes('stalled')];
+  const loadedMs = Math.max(download?.loadedMs ?? 0, upload?.loadedMs ?? 0);
+  // A blurred clock's step passes for jitter, and for a short delay.
+  const isTimed = !warnings.includes('coarse-clock');
+  const isUneven = (level: 'fair' | 'poor'): boolean =>
+    worstMs > idleMs + SPIKE_MS[level] || (isTimed && jitterMs > JITTER_MS[level]);
   const rules: [boolean, ...Harm][] = [
     [lossLevel === 'poor', 'broken', 'poor', 'calls', 'games'],
     [isStalled, 'stalled', 'poor', 'calls', 'games'],
@@ -65,15 +70,18 @@ function harmsOf({ latency, download, upload, loss, warnings }: Findings): Harm[
     [down < BITS_PER_SECOND.least, 'slow', 'poor', 'video'],
     [TONES[grade] === 'poor', 'poor', 'poor', 'calls', 'games'],
     [idleMs > ROUND_TRIP_MS.calls, 'far', 'poor', 'calls', 'games'],
+    [isUneven('poor'), 'spikes', 'poor', 'calls', 'games'],
+    [idleMs > ROUND_TRIP_MS.games, 'distant', 'poor', 'games'],
     [lossLevel === 'poor', 'broken', 'fair', 'video'],
     [isStalled, 'stalled', 'fair', 'video'],
     [either < BITS_PER_SECOND.least, 'slow', 'fair', 'games'],
     [lossLevel === 'fair', 'lossy', 'fair', 'calls', 'games'],
-    [worstMs > idleMs + SPIKE_MS || jitterMs > JITTER_MS, 'spikes', 'fair', 'calls', 'games'],
+    [isUneven('fair'), 'spikes', 'fair', 'calls', 'games'],
+    [loadedMs > ROUND_TRIP_MS.calls, 'poor', 'fair', 'calls'],
     [either < BITS_PER_SECOND.hdCall, 'modest', 'fair', 'calls'],
     [down < BITS_PER_SECOND.hdVideo, 'modest', 'fair', 'video'],
     [TONES[grade] === 'fair', 'fair', 'fair', 'games'],
-    [idleMs > ROUND_TRIP_MS.games, 'distant', 'fair', 'games'],
+    [isTimed && idleMs > ROUND_TRIP_MS.noticed, 'distant', 'fair', 'games'],
     [warnings.includes('varying'), 'varying', 'fair', 'video'],
   ];
   return rules.filter(([holds]) => holds).map(([, ...harm]) => harm);
@@ -113,15 +121,23 @@ export function planVerdictOf(findings: Findings, plan: Plan | undefined): 'met'
   return under.every((direction) => findings[direction]?.warnings?.some(mayReadLow)) ? 'unsure' : 'under';
 }
 
+/** Loss, an outage and a long path are the line's own, and can bring on the warnings that doubt a rate. */
+function isSurelyOfLine(findings: Findings): boolean {
+  const [gravest] = harmsOf(findings);
+  return gravest !== undefined && ['loss', 'stalled', 'delay'].includes(FAULTS[gravest[0]][0]);
+}
+
+const mayBeOfTest = (findings: Findings): boolean => findings.warnings.some(mayReadLow) && !isSurelyOfLine(findings);
+
 /** Whether what is amiss may be the test's doing, and not the line's. */
 export const isInDoubt = (findings: Findings): boolean =>
-  isWhole(findings) && harmsOf(findings).length > 0 && findings.warnings.some(mayReadLow);
+  isWhole(findings) && harmsOf(findings).length > 0 && mayBeOfTest(findings);
 
 export function nextStepsFor(findings: Findings, plan: Plan | undefined): NextStep[] {
   if (!isWhole(findings)) return [];
   const ofLine = harmsOf(findings).flatMap(([fault]) => FAULTS[fault].slice(1) as NextStep[]);
   if (planVerdictOf(findings, plan) === 'under') ofLine.push('cable');
-  const steps: NextStep[] = findings.warnings.some(mayReadLow) ? ['again'] : [];
+  const steps: NextStep[] = mayBeOfTest(findings) ? ['again'] : [];
   if (ofLine.length > 0) steps.push(...new Set(ofLine), 'support');
   return steps.length > 0 ? steps : ['fine'];
 }

@@ -1,7 +1,7 @@
 /** A result in plain words: what the line is good for, how it compares with the plan, and what to try next. */
 import { percentOf } from '../../wire/labels.ts';
 import { DIRECTIONS } from '../measure/transport.ts';
-import { isInDoubt, nextStepsFor, planVerdictOf, ratingOf, shareOfPlan, USES } from './advice.ts';
+import { isInDoubt, nextStepsFor, planVerdictOf, ratingOf, shareOfPlan, USES, type Tone } from './advice.ts';
 import { build, find, showText } from './dom.ts';
 import type { Findings } from './result.ts';
 import { plan, setup } from './setup.ts';
@@ -9,7 +9,7 @@ import { wording } from './visit.ts';
 
 const PLAN_TONES = { met: 'good', unsure: 'fair', under: 'poor' };
 
-function showPlan(findings: Findings): void {
+function showPlan(findings: Findings, tone: Tone | undefined): void {
   for (const direction of DIRECTIONS) {
     const share = shareOfPlan(findings, plan, direction);
     const rate = wording.plan({ downloadBitsPerSecond: plan?.[`${direction}BitsPerSecond`] ?? 0 });
@@ -18,7 +18,9 @@ function showPlan(findings: Findings): void {
       share === undefined ? '' : wording.say('plan.share', { percent: percentOf(share), rate }),
     );
   }
-  const verdict = planVerdictOf(findings, plan);
+  const found = planVerdictOf(findings, plan);
+  // A mean that meets the plan is no comfort on a line that drops out.
+  const verdict = found === 'met' && tone === 'poor' ? undefined : found;
   showText('#plan-verdict', verdict && wording.say(`plan.${verdict}`)).className = verdict ? PLAN_TONES[verdict] : '';
 }
 
@@ -33,7 +35,7 @@ export function showAnswer(findings: Findings): void {
     showText(`#${use} small`, rating && wording.say(`why.${rating.reason}`));
     find('#uses').hidden = !rating;
   }
-  showPlan(findings);
+  showPlan(findings, advice?.tone);
   // A result's page does not know the tester's plan, and so cannot say that all is well.
   const steps = nextStepsFor(findings, plan).filter((step) => step !== 'fine' || !setup.shared);
   find('#next ul').replaceChildren(...steps.map((step) => build('li', wording.say(`next.${step}`))));

@@ -9,7 +9,7 @@ export type WayOut = 'link.fresh' | 'link.another' | 'ownTest' | 'link.retry';
 
 /** What happened is the word `cause.NAME`. Beside each stand what to do, and the link that helps. */
 export const CAUSES = {
-  quota: ['wait'],
+  quota: ['wait', 'link.another'],
   serverQuota: ['wait', 'link.another'],
   busy: ['wait', 'link.another'],
   crowded: ['oneAtATime'],
@@ -19,7 +19,7 @@ export const CAUSES = {
   offline: ['connect'],
   down: ['otherSites', 'link.another'],
   hung: ['otherSites', 'link.another'],
-  dropped: ['report'],
+  dropped: ['report', 'link.another'],
   paused: ['awake'],
   proxy: ['direct'],
   tooMany: ['wait', 'link.retry'],
@@ -62,8 +62,8 @@ function causeOfRejection({ status, refusal }: Rejection, { during }: Circumstan
   if (status === 401 || status === 407) return 'login';
   if (status === 429) return 'tooMany';
   if (during === 'saving') return 'storage';
-  // So a proxy answers for a server that it cannot reach.
-  return status >= 500 ? 'down' : 'proxy';
+  // So a proxy answers for a server that it cannot reach, or no longer has.
+  return status >= 500 || status === 404 ? 'down' : 'proxy';
 }
 
 function causeOf(error: unknown, circumstances: Circumstances): Cause {

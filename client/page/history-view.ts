@@ -1,18 +1,33 @@
+/** This browser's earlier results, on the page. */
+import { carriedFrom, withQuery } from '../../wire/labels.ts';
 import { resultPath } from '../../wire/results.ts';
 import { doubtsRate } from '../measure/warnings.ts';
 import { build, find } from './dom.ts';
 import { History, type KeptResult } from './history.ts';
 import type { Result } from './result.ts';
-import { base } from './setup.ts';
-import { linkTo, wording } from './visit.ts';
+import { base, setup } from './setup.ts';
+import { query, wording } from './visit.ts';
 
-/** Without the prefix of an access token, which differs at each visit. */
-const home = new URL(base.href.replace(/\/t\/[^/]+\/$/, '/'));
+/** The test page, without the prefix of an access token, which differs at each visit. */
+const home = new URL(new URL(setup.shared ? '../../' : '.', base).href.replace(/\/t\/[^/]+\/$/, '/'));
 const kept = new History(() => localStorage, home.pathname);
+
+/** Nothing but the language, since a visitor may pass this link on. */
+function linkToResult(id: string): string {
+  const lang = query.get('lang');
+  return withQuery(new URL(resultPath(id), home).href, new URLSearchParams(lang ? { lang } : {}));
+}
+
+/** The labels in this page's URL, over those that the test had if it ran in this browser. */
+export function carriedBy(id: string): URLSearchParams {
+  const own = new URLSearchParams(kept.list().find((result) => result.id === id)?.carried);
+  for (const [name, value] of carriedFrom(query)) own.set(name, value);
+  return carriedFrom(own);
+}
 
 function buildRow({ atMs, outcome, id, ...figures }: KeptResult): HTMLElement {
   const time = new Date(atMs).toLocaleString(wording.language.tag, { dateStyle: 'short', timeStyle: 'short' });
-  const name = id ? Object.assign(build('a', time), { href: linkTo(new URL(resultPath(id), home).href) }) : time;
+  const name = id ? Object.assign(build('a', time), { href: linkToResult(id) }) : time;
   const remark =
     outcome === 'finished'
       ? []
@@ -49,6 +64,7 @@ export function keep({ download, upload, latency, warnings, error }: Result): (i
     downloadBitsPerSecond: download?.bitsPerSecond,
     uploadBitsPerSecond: upload?.bitsPerSecond,
     idleLatencyMs: latency?.idleMs,
+    carried: carriedFrom(query).toString() || undefined,
     outcome: error ? 'failed' : warnings.some(doubtsRate) ? 'warned' : 'finished',
   });
   showHistory();

@@ -12,6 +12,8 @@ export interface KeptResult {
   uploadBitsPerSecond?: number | undefined;
   idleLatencyMs?: number | undefined;
   outcome: 'finished' | 'warned' | 'failed';
+  /** The query that its test's link had to hand on. */
+  carried?: string | undefined;
   /** Set once the server has stored it. */
   id?: string | undefined;
 }
@@ -29,6 +31,7 @@ function isKept(value: Partial<KeptResult> | null): value is KeptResult {
     typeof value.atMs === 'number' &&
     Number.isFinite(new Date(value.atMs).getTime()) &&
     figures.every((figure) => figure === undefined || Number.isFinite(figure)) &&
+    ['string', 'undefined'].includes(typeof value.carried) &&
     (value.id === undefined || (typeof value.id === 'string' && new RegExp(`^${ID_PATTERN}$`).test(value.id)))
   );
 }

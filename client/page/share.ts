@@ -2,6 +2,7 @@
 import type { Problem } from './causes.ts';
 import { find } from './dom.ts';
 import { showProblem } from './failure.ts';
+import { setup } from './setup.ts';
 import { wording } from './visit.ts';
 
 export type Sharing =
@@ -26,8 +27,10 @@ export function showSharing(sharing: Sharing): void {
   const hadFocus = find('#sharing').contains(document.activeElement);
   find('#saving').textContent =
     sharing.kind === 'saving' ? wording.say('saving') : failed ? wording.say('notSaved') : '';
-  showProblem('#not-saved', failed?.problem);
-  Object.assign(find('#save'), { hidden: !failed, onclick: failed?.retry });
+  showProblem('#not-saved', failed?.problem, setup.directoryUrl);
+  // This page's token will never be good again.
+  const retry = failed?.problem.cause === 'token' ? undefined : failed?.retry;
+  Object.assign(find('#save'), { hidden: !retry, onclick: retry });
   link.value = sharing.kind === 'saved' ? sharing.url : '';
   Object.assign(find('#copy'), { textContent: wording.say('copy'), onclick: copy });
   find('#share').hidden = sharing.kind !== 'saved';

@@ -1,5 +1,5 @@
 /** The test page in each of its states. */
-import { cleanLabel } from '../../wire/labels.ts';
+import { withQuery } from '../../wire/labels.ts';
 import { LOSS_DIRECTIONS, type Loss } from '../../wire/loss.ts';
 import { FRAGMENTS, type Info } from '../../wire/page-api.ts';
 import type { ShownResult } from '../../wire/results.ts';
@@ -9,14 +9,11 @@ import type { Problem } from './causes.ts';
 import { buildCommands } from './commands.ts';
 import { build, find, showText } from './dom.ts';
 import { showProblem } from './failure.ts';
+import { carriedBy } from './history-view.ts';
 import { findingsOf, type Findings, type Result, type Step } from './result.ts';
 import { base, labels, plan, setup, token } from './setup.ts';
-import { linkTo, wording } from './visit.ts';
+import { linkTo, showReference, wording } from './visit.ts';
 import { endingOf, noteOf } from './wording.ts';
-
-function showReference(reference: string | null | undefined): void {
-  showText('#reference', reference ? wording.say('reference', { reference: cleanLabel(reference) }) : '');
-}
 
 export function showReady(): void {
   showReference(labels.reference);
@@ -131,7 +128,7 @@ export function showResult(result: Result): void {
 export function showShared({ details, ...shared }: ShownResult): void {
   document.body.dataset.state = 'shared';
   find('#run').hidden = true;
-  Object.assign(find('#own-test'), { hidden: false, href: linkTo('../') });
+  Object.assign(find('#own-test'), { hidden: false, href: withQuery('../', carriedBy(shared.id)) });
   const time = new Date(shared.storedAt).toLocaleString(wording.language.tag, {
     dateStyle: 'medium',
     timeStyle: 'long',

@@ -1,6 +1,6 @@
 /** What the test page and the directory's page both know of a visit: its URL and its language. */
-import { carriedFrom, withQuery } from '../../wire/labels.ts';
-import { embedded, find } from './dom.ts';
+import { carriedFrom, cleanLabel, withQuery } from '../../wire/labels.ts';
+import { embedded, find, showText } from './dom.ts';
 import type { Language } from './languages/en.ts';
 import { Wording } from './wording.ts';
 
@@ -15,6 +15,10 @@ export function takeFragment(fragment: string): boolean {
   if (location.hash !== fragment) return false;
   history.replaceState(null, '', location.href.slice(0, -fragment.length));
   return true;
+}
+
+export function showReference(reference: string | null | undefined): void {
+  showText('#reference', reference ? wording.say('reference', { reference: cleanLabel(reference) }) : '');
 }
 
 export function offerLanguages(): void {

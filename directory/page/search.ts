@@ -1,4 +1,4 @@
-/** Finds entries by their name or place, as a visitor types them. */
+/** Finds entries by their name or place, as a visitor types them: "tromso" finds "Tromsø", and "giessen" "Gießen". */
 import anyAscii from 'any-ascii';
 import type { Entry } from '../../wire/directory.ts';
 
@@ -16,22 +16,24 @@ function countryName(code: string | undefined, tag: string): string {
 export const placeOf = ({ location }: Entry, tag: string): string =>
   [location?.city, countryName(location?.country, tag)].filter(Boolean).join(', ');
 
-/** So that "tromso" finds "Tromsø", and "giessen" "Gießen". */
-const fold = (text: string): string => anyAscii(text).toLowerCase();
+/** Such a text is not transliterated, which would take most of a search's time. */
+const IS_ASCII = /^[ -~]*$/;
 
-/** Without those keys, many type a letter as two: "muenchen", "tromsoe", "aalesund". */
+/** Without the keys for them, many type a letter as two: "muenchen", "tromsoe", "aalesund". */
 const spelledOut = (text: string): string => text.replace(/[äöøü]/gi, '$&e').replace(/å/gi, 'aa');
 
 /** `tag` is the visitor's language, in which a country may be named as well as in English. */
 export function matching(entries: Entry[], search: string, tag: string): Entry[] {
   if (search === '') return entries;
-  const words = fold(search).split(/[\s,]+/);
+  const words = anyAscii(search)
+    .toLowerCase()
+    .split(/[\s,]+/);
   return entries.filter((entry) => {
     const { name, location, host, url = '' } = entry;
-    const names = `${name} ${placeOf(entry, tag)}`.normalize();
-    const text = fold(
-      `${names} ${spelledOut(names)} ${countryName(location?.country, 'en')} ${location?.country ?? ''} ${host} ${url}`,
-    );
+    const names = `${name} ${placeOf(entry, tag)}`;
+    const inAscii = IS_ASCII.test(names) ? names : anyAscii(`${names} ${spelledOut(names.normalize())}`);
+    const text =
+      `${inAscii} ${countryName(location?.country, 'en')} ${location?.country ?? ''} ${host} ${url}`.toLowerCase();
     return words.every((word) => text.includes(word));
   });
 }

@@ -252,7 +252,7 @@ export const SETTINGS = {
   page_support_url: optional(supportUrl, 'where it sends visitors for help; also mailto: or tel:', HARMLESS),
   page_directory_url: optional(
     publicUrl,
-    'where it sends visitors for a fresh link or another server; unset means the directory that the server registers with',
+    'where it sends visitors for a fresh link or another server; unset means none, or with access tokens the directory that the server registers with',
     HARMLESS,
   ),
   page_commands: setting(value.boolean, true, 'offer commands for a terminal on the page', HARMLESS),

@@ -6,19 +6,20 @@ import { PRODUCT_NAME, type Branding } from '../../pages/branding.ts';
 import { Layout, type Page } from '../../pages/layout.ts';
 import type { Visit } from '../../pages/visit.ts';
 import { orNothing } from '../../runtime/errors.ts';
+import { SERVERS_PATH } from '../../wire/directory.ts';
 import { isTemplate } from '../../wire/registration/template.ts';
 import type { PageSetup, ShownResult } from '../../wire/results.ts';
 import { publicUrl } from '../settings/public-url.ts';
 import type { Settings } from '../settings/table.ts';
 
-/** A registration's URL that holds a login or codes is never shown. */
-function directoryOf({
-  page_directory_url,
-  speed_test_registration_url: url,
-  public: isPublic,
-}: Settings): string | null {
-  const registeredAt = isPublic && url !== null && !isTemplate(url) ? orNothing(() => publicUrl(url)) : undefined;
-  return page_directory_url ?? registeredAt ?? null;
+/**
+ * A link hands the visitor's labels on, so it goes only to a directory that the owner has named for that, or that visitors
+ * must come from for their tokens. A registration's URL that holds a login or codes is never shown.
+ */
+function directoryOf(settings: Settings): string | null {
+  const { page_directory_url: named, speed_test_registration_url: url } = settings;
+  if (named !== null || url === null || isTemplate(url) || settings.access_public_keys.length === 0) return named;
+  return orNothing(() => publicUrl(url).replace(`${SERVERS_PATH}/`, '/')) ?? null;
 }
 
 export class Pages {

@@ -10,6 +10,7 @@ function line({
   down = 100,
   up = 20,
   idleMs = 10,
+  loadedMs = 20,
   jitterMs = 1,
   grade = 'A',
   lost = 0,
@@ -17,7 +18,7 @@ function line({
 } = {}) {
   return {
     latency: { idleMs, jitterMs, grade },
-    download: { bitsPerSecond: down * 1e6, warnings },
+    download: { bitsPerSecond: down * 1e6, loadedMs, warnings },
     upload: { bitsPerSecond: up * 1e6, warnings: [] },
     loss: { method: 'tcp', idle: { sent: 200, lostDown: lost } },
     warnings,
@@ -35,6 +36,10 @@ test('calls, games and video are each rated by what harms them', () => {
     [{ up: 0.5 }, 'poor speed', 'fair speed', 'good 4k'],
     [{ down: 0.5 }, 'poor speed', 'fair speed', 'poor speed'],
     [{ idleMs: 120 }, 'good fine', 'fair delay', 'good 4k'],
+    [{ idleMs: 290 }, 'good fine', 'poor delay', 'good 4k'],
+    [{ idleMs: 140, loadedMs: 330, grade: 'C' }, 'fair load', 'fair load', 'good 4k'],
+    [{ jitterMs: 200 }, 'poor spikes', 'poor spikes', 'good 4k'],
+    [{ idleMs: 100, jitterMs: 100, warnings: ['coarse-clock'] }, 'good fine', 'good fine', 'good 4k'],
     [{ idleMs: 600 }, 'poor delay', 'poor delay', 'good 4k'],
     [{ grade: 'C' }, 'good fine', 'fair load', 'good 4k'],
     [{ grade: 'F' }, 'poor load', 'poor load', 'good 4k'],
@@ -50,8 +55,8 @@ test('calls, games and video are each rated by what harms them', () => {
 const anyLine = fc.record({
   down: fc.constantFrom(0.3, 1.5, 4, 10, 100),
   up: fc.constantFrom(0.3, 1.5, 4, 100),
-  idleMs: fc.constantFrom(5, 100, 600),
-  jitterMs: fc.constantFrom(1, 50),
+  idleMs: fc.constantFrom(5, 100, 200, 600),
+  jitterMs: fc.constantFrom(1, 50, 200),
   grade: fc.constantFrom(...GRADES),
   lost: fc.constantFrom(0, 4, 20),
   warnings: fc.subarray(['stalled', 'varying', 'burst', 'paused']),
@@ -68,7 +73,7 @@ test('the advice is as bad as the worst use, and whatever is amiss has a step to
 });
 
 test('a line that is worse in one figure is better for no use', () => {
-  const worse = [{ down: 0.3 }, { up: 0.3 }, { idleMs: 600 }, { jitterMs: 50 }, { grade: 'F' }, { lost: 20 }];
+  const worse = [{ down: 0.3 }, { up: 0.3 }, { idleMs: 600 }, { jitterMs: 200 }, { grade: 'F' }, { lost: 20 }];
   fc.assert(
     fc.property(anyLine, fc.constantFrom(...worse), fc.constantFrom(...USES), (given, change, use) => {
       const [before, after] = [given, { ...given, ...change }].map((each) => RANKS[ratingOf(line(each), use)!.tone]);
@@ -90,9 +95,14 @@ test('a line is under its plan below 80%, unless the test itself may have read l
 });
 
 test('a bad answer is put in doubt by a warning that is not of the line', () => {
-  const doubts = [{ grade: 'F', warnings: ['saturated'] }, { warnings: ['saturated'] }, { warnings: ['stalled'] }];
+  const doubts = [
+    { grade: 'F', warnings: ['saturated'] },
+    { warnings: ['saturated'] },
+    { warnings: ['stalled'] },
+    { lost: 20, warnings: ['few-streams'] },
+  ];
   assert.deepEqual(
     doubts.map((given) => isInDoubt(line(given))),
-    [true, false, false],
+    [true, false, false, false],
   );
 });

@@ -58,9 +58,9 @@ test("each of a server's refusals, and each way to fail, has its cause", () => {
       stopping: 'busy',
     },
   );
-  const byStatus = (during) => [401, 404, 429, 502].map((status) => causeOf('rejected', { status }, during));
-  assert.deepEqual(byStatus('greeting'), ['login', 'proxy', 'tooMany', 'down']);
-  assert.deepEqual(byStatus('saving'), ['login', 'storage', 'tooMany', 'storage']);
+  const byStatus = (during) => [401, 403, 404, 429, 502].map((status) => causeOf('rejected', { status }, during));
+  assert.deepEqual(byStatus('greeting'), ['login', 'proxy', 'down', 'tooMany', 'down']);
+  assert.deepEqual(byStatus('saving'), ['login', 'storage', 'storage', 'tooMany', 'storage']);
   const byReason = (...rest) =>
     ['unreachable', 'silent', 'altered'].map((reason) => causeOf(reason, undefined, ...rest));
   assert.deepEqual(byReason('greeting'), ['down', 'hung', 'proxy']);

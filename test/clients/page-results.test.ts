@@ -73,7 +73,10 @@ test('a result whose answer was lost is saved again and stored once, and the bro
   await page.reload();
   const row = page.locator('#history tbody tr');
   assert.ok((await row.innerText()).includes(rate));
-  assert.equal(await row.getByRole('link').getAttribute('href'), `${url}/results/${stored[0]!.id}?subscriber=S-1`);
+  assert.equal(await row.getByRole('link').getAttribute('href'), `${url}/results/${stored[0]!.id}`);
+  await row.getByRole('link').click();
+  await page.getByRole('link', { name: 'Test your own line' }).click();
+  await page.waitForURL(`${url}/?subscriber=S-1`);
   await page.getByRole('button', { name: 'Clear this list' }).click();
   assert.deepEqual(
     [await page.locator('#history').isVisible(), await page.evaluate('localStorage.length')],

@@ -1,12 +1,11 @@
 /** The directory's page: it offers a test against the nearest server that would take one. The list works without this. */
 import { orNothing } from '../../../runtime/errors.ts';
 import type { DirectorySetup } from '../../../wire/directory-page.ts';
-import { cleanLabel } from '../../../wire/labels.ts';
 import { FRAGMENTS } from '../../../wire/page-api.ts';
 import type { Problem } from '../causes.ts';
-import { embedded, find, showText } from '../dom.ts';
+import { embedded, find } from '../dom.ts';
 import { problemDuring, showProblem } from '../failure.ts';
-import { linkTo, offerLanguages, query, takeFragment, wording } from '../visit.ts';
+import { linkTo, offerLanguages, query, showReference, takeFragment, wording } from '../visit.ts';
 import { confirm, hasRefused, isUsable, rank, type Ranked } from './ranking.ts';
 
 /** The ids of the servers that this tab has been sent to, since the visitor last came by a link of their own. */
@@ -71,8 +70,8 @@ async function openNearest(ranking: Ranked[]): Promise<void> {
 }
 
 function offerNearest(): void {
-  const [button, reference] = [find('#run'), cleanLabel(query.get('reference') ?? '')];
-  showText('#reference', reference && wording.say('reference', { reference }));
+  const button = find('#run');
+  showReference(query.get('reference')?.trim());
   find('#nearest').hidden = false;
   find('#servers > summary').textContent = wording.say('directory.change');
   list.open = takeFragment(FRAGMENTS.list) || isBrowsing;

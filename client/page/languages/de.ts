@@ -129,7 +129,7 @@ export const de: Words = {
   'why.spikes': 'Schwankende Verzögerung',
   'why.varying': 'Schwankende Geschwindigkeit',
   'effect.modest': 'Die Geschwindigkeit reicht für das Nötigste, aber Anrufe oder Videos können an Qualität verlieren.',
-  'effect.distant': 'Die Verzögerung ist in schnellen Spielen spürbar. Anrufe sollten gut laufen.',
+  'effect.distant': 'Die Verzögerung ist in schnellen Spielen spürbar.',
   inDoubt: 'Vielleicht hat etwas anderes als der Anschluss den Test gebremst. Der Anschluss kann besser sein.',
   'plan.yours': 'Ihr Tarif: {plan}',
   'plan.unreadable': 'Der Tarif in diesem Link ist nicht lesbar, daher wird das Ergebnis nicht damit verglichen.',
@@ -197,7 +197,7 @@ export const de: Words = {
   'remedy.otherSites':
     'Öffnen sich andere Seiten, liegt es wohl am Server: Versuchen Sie es in ein paar Minuten erneut. Wenn nicht, starten Sie Ihren Router neu.',
   'remedy.report':
-    'Testen Sie erneut. Passiert es wieder, starten Sie Ihren Router neu und melden Sie es dann Ihrem Anbieter.',
+    'Testen Sie erneut. Öffnen sich auch andere Seiten nicht, starten Sie Ihren Router neu und melden Sie es dann Ihrem Anbieter.',
   'remedy.awake': 'Lassen Sie diese Seite im Vordergrund und den Bildschirm an und testen Sie erneut.',
   'remedy.direct': 'Schalten Sie VPN, Proxy oder Filter aus. Melden Sie sich in einem öffentlichen WLAN zuerst an.',
   'remedy.wholeLink': 'Prüfen Sie, ob der Link vollständig ist, oder starten Sie einen neuen Test.',

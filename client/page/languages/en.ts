@@ -105,7 +105,7 @@ export const en = {
   'why.spikes': 'Uneven delay',
   'why.varying': 'Changing speed',
   'effect.modest': 'The speed is enough for the basics, but calls or video may lose quality.',
-  'effect.distant': 'The delay will show in fast games. Calls should run well.',
+  'effect.distant': 'The delay will show in fast games.',
   inDoubt: 'Something other than the line may have held this test back, so the line may be better.',
   'plan.yours': 'Your plan: {plan}',
   'plan.unreadable': 'The plan in this link cannot be read, so the result is not compared with it.',
@@ -169,7 +169,7 @@ export const en = {
   'remedy.connect': 'Check its Wi-Fi, cable or mobile data, and try again.',
   'remedy.otherSites':
     'If other sites open, the fault is likely the server’s: try again in a few minutes. If they do not, restart your router.',
-  'remedy.report': 'Test again. If it happens again, restart your router, and then tell your provider.',
+  'remedy.report': 'Test again. If other sites fail too, restart your router, and then tell your provider.',
   'remedy.awake': 'Keep this page in front and the screen on, and test again.',
   'remedy.direct': 'Turn off any VPN, proxy or filter. On public Wi-Fi, sign in to it first.',
   'remedy.wholeLink': 'Check that you have the whole link, or run a new test.',

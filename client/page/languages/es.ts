@@ -128,7 +128,7 @@ export const es: Words = {
   'why.spikes': 'Retardo irregular',
   'why.varying': 'Velocidad variable',
   'effect.modest': 'La velocidad basta para lo básico, pero las llamadas o el vídeo pueden perder calidad.',
-  'effect.distant': 'El retardo se notará en los juegos rápidos. Las llamadas deberían ir bien.',
+  'effect.distant': 'El retardo se notará en los juegos rápidos.',
   inDoubt: 'Algo ajeno a la línea pudo frenar el test, así que la línea puede ser mejor.',
   'plan.yours': 'Tu plan: {plan}',
   'plan.unreadable': 'No se puede leer el plan de este enlace, así que el resultado no se compara con él.',
@@ -197,7 +197,7 @@ export const es: Words = {
   'remedy.connect': 'Revisa el wifi, el cable o los datos móviles y vuelve a intentarlo.',
   'remedy.otherSites':
     'Si otras páginas se abren, el fallo será del servidor: prueba en unos minutos. Si no, reinicia el router.',
-  'remedy.report': 'Repite el test. Si vuelve a pasar, reinicia el router y luego avisa a tu proveedor.',
+  'remedy.report': 'Repite el test. Si otras páginas también fallan, reinicia el router y luego avisa a tu proveedor.',
   'remedy.awake': 'Deja esta página a la vista y la pantalla encendida, y repite el test.',
   'remedy.direct': 'Desactiva la VPN, el proxy o los filtros. En un wifi público, inicia sesión primero.',
   'remedy.wholeLink': 'Comprueba que el enlace está completo o haz un test nuevo.',

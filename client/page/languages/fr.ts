@@ -134,7 +134,7 @@ export const fr: Words = {
   'why.spikes': 'Délai irrégulier',
   'why.varying': 'Débit variable',
   'effect.modest': 'Le débit suffit pour l’essentiel, mais les appels ou la vidéo peuvent perdre en qualité.',
-  'effect.distant': 'Le délai se sentira dans les jeux rapides. Les appels devraient bien fonctionner.',
+  'effect.distant': 'Le délai se sentira dans les jeux rapides.',
   inDoubt: 'Autre chose que la ligne a pu freiner ce test\u00a0: la ligne est peut-être meilleure.',
   'plan.yours': 'Votre offre\u00a0: {plan}',
   'plan.unreadable': 'L’offre indiquée dans ce lien est illisible\u00a0: le résultat ne lui sera pas comparé.',
@@ -204,7 +204,8 @@ export const fr: Words = {
   'remedy.connect': 'Vérifiez le Wi-Fi, le câble ou les données mobiles, puis réessayez.',
   'remedy.otherSites':
     'Si d’autres sites s’ouvrent, le serveur est sans doute en cause\u00a0: réessayez dans quelques minutes. Sinon, redémarrez votre box.',
-  'remedy.report': 'Refaites le test. Si cela se reproduit, redémarrez votre box, puis prévenez votre fournisseur.',
+  'remedy.report':
+    'Refaites le test. Si d’autres sites échouent aussi, redémarrez votre box, puis prévenez votre fournisseur.',
   'remedy.awake': 'Gardez cette page au premier plan et l’écran allumé, puis refaites le test.',
   'remedy.direct': 'Désactivez tout VPN, proxy ou filtre. Sur un Wi-Fi public, identifiez-vous d’abord.',
   'remedy.wholeLink': 'Vérifiez que le lien est complet, ou lancez un nouveau test.',

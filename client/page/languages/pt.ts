@@ -127,7 +127,7 @@ export const pt: Words = {
   'why.spikes': 'Atraso irregular',
   'why.varying': 'Velocidade variável',
   'effect.modest': 'A velocidade basta para o básico, mas chamadas ou vídeos podem perder qualidade.',
-  'effect.distant': 'O atraso será sentido em jogos rápidos. As chamadas devem funcionar bem.',
+  'effect.distant': 'O atraso será sentido em jogos rápidos.',
   inDoubt: 'Algo além da conexão pode ter limitado o teste, por isso ela pode ser melhor.',
   'plan.yours': 'Seu plano: {plan}',
   'plan.unreadable': 'Não foi possível ler o plano deste link, por isso o resultado não será comparado com ele.',
@@ -192,7 +192,7 @@ export const pt: Words = {
   'remedy.connect': 'Verifique o Wi-Fi, o cabo ou os dados móveis e tente de novo.',
   'remedy.otherSites':
     'Se outros sites abrem, a falha deve ser do servidor: tente em alguns minutos. Se não, reinicie o roteador.',
-  'remedy.report': 'Teste de novo. Se voltar a acontecer, reinicie o roteador e depois avise o seu provedor.',
+  'remedy.report': 'Teste de novo. Se outros sites também falharem, reinicie o roteador e depois avise o seu provedor.',
   'remedy.awake': 'Mantenha esta página à frente e a tela ligada, e teste de novo.',
   'remedy.direct': 'Desligue VPN, proxy ou filtros. Em um Wi-Fi público, faça login primeiro.',
   'remedy.wholeLink': 'Confira se o link está completo ou faça um novo teste.',

@@ -36,11 +36,14 @@ test('a browser is told in its language of a wrong path, a missing picture and t
   assert.equal(response.status, 429);
 });
 
-test("the page links to the directory that it registers with, but never to a template's or a login's URL", async (t) => {
-  const linked = async (speed_test_registration_url: string) => {
-    const { url } = await startStoring(t, { speed_test_registration_url, results_database: 'off' });
-    return /"directoryUrl":([^,}]*)/.exec(await (await fetch(url)).text())![1];
+test("the page links to its tokens' directory, but never to another, a template or a login", async (t) => {
+  const linked = async (speed_test_registration_url: string, access_public_keys = ['A'.repeat(43)]) => {
+    const { url } = await startStoring(t, { speed_test_registration_url, access_public_keys, results_database: 'off' });
+    return JSON.parse(/"directoryUrl":([^,}]*)/.exec(await (await fetch(url)).text())![1]!);
   };
-  const urls = ['http://127.0.0.1:1/list', 'http://127.0.0.1:1/?code=secret', 'http://ann:secret@127.0.0.1:1/'];
-  assert.deepEqual(await Promise.all(urls.map(linked)), ['"http://127.0.0.1:1/list/"', 'null', 'null']);
+  for (const path of ['/list', '/list/v1/servers'])
+    assert.equal(await linked(`http://127.0.0.1:1${path}`), 'http://127.0.0.1:1/list/');
+  assert.equal(await linked('http://127.0.0.1:1/', []), null);
+  for (const url of ['http://127.0.0.1:1/?code=secret', 'http://ann:secret@127.0.0.1:1/'])
+    assert.equal(await linked(url), null);
 });
