@@ -3,13 +3,15 @@ import type { TestContext } from 'node:test';
 import { launch } from 'puppeteer-core';
 import type { Result } from '../../../client/page/result.ts';
 import { chromiumOptions, findProgram, launchBrowser, runPage, urlWith, type PageOptions } from './browser.ts';
+import { runPageInWebKit } from './webkit.ts';
 
 /** Runs our test page once. The browser resolves no name, and so reaches only the address in `url`. */
 export async function runPageUnwatched(
-  engine: 'chromium' | 'firefox',
+  engine: 'chromium' | 'firefox' | 'webkit',
   url: string,
   options: PageOptions = {},
 ): Promise<Result> {
+  if (engine === 'webkit') return runPageInWebKit(url, options);
   const extraPrefsFirefox = { 'network.dns.disabled': true, 'network.proxy.type': 0, 'network.trr.mode': 5 };
   const program =
     engine === 'firefox'
@@ -34,4 +36,5 @@ export async function runPageUnwatched(
 export const BROWSERS: Record<string, (t: TestContext, url: string, options?: PageOptions) => Promise<Result>> = {
   Chromium: async (t, url, options) => runPage(await launchBrowser(t), url, options),
   Firefox: (_, url, options) => runPageUnwatched('firefox', url, options),
+  WebKit: (_, url, options) => runPageUnwatched('webkit', url, options),
 };

@@ -1,6 +1,6 @@
 /**
  * Runs the test page once and prints its result, so that it can be run inside a network namespace. `firstRateAtMs` is
- * added: when each direction first showed a rate. Usage: run-page.ts URL [chromium | firefox | playwright]
+ * added: when each direction first showed a rate. Usage: run-page.ts URL [chromium | firefox | webkit | playwright]
  */
 import type { TestContext } from 'node:test';
 import { launchBrowser, runPage } from '../../../clients/support/browser.ts';
@@ -16,7 +16,7 @@ const script = `{
   }
 }`;
 
-if (engine === 'chromium' || engine === 'firefox') {
+if (engine === 'chromium' || engine === 'firefox' || engine === 'webkit') {
   const { runPageUnwatched } = await import('../../../clients/support/unwatched.ts');
   console.log(JSON.stringify(await runPageUnwatched(engine, url, { script })));
 } else {

@@ -1,7 +1,7 @@
 /** One of our clients, with its default options, on a link of known speed and with a ping beside it. */
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { DirectionResult, Trace } from '../../../../client/index.ts';
+import type { DirectionResult, Measurement, Trace } from '../../../../client/index.ts';
 import { median } from '../../../../client/measure/statistics.ts';
 import { DIRECTIONS, type Direction, type Mark } from '../../../../client/measure/transport.ts';
 import { urlWith } from '../../../clients/support/browser.ts';
@@ -25,6 +25,8 @@ export const CLIENTS = [
   'chromium-h2',
   'firefox-h1',
   'firefox-h2',
+  'webkit-h1',
+  'webkit-h2',
   'playwright-h1',
   'playwright-h2',
 ] as const;
@@ -43,6 +45,7 @@ export interface Reading extends Omit<DirectionResult, 'loadedLatencyMs'> {
 }
 
 export interface Trial extends Record<Direction, Reading> {
+  latency: Pick<Measurement['latency'], 'idleMs' | 'grade'>;
   warnings: string[];
   /** From the client's launch to the end of the upload's measured time. */
   seconds: number;
@@ -51,6 +54,7 @@ export interface Trial extends Record<Direction, Reading> {
 }
 
 interface Printed extends Record<Direction, DirectionResult & { loadedMs?: number }> {
+  latency: Trial['latency'];
   warnings: (string | { code: string })[];
   error?: unknown;
   firstRateAtMs: Record<Direction, number>;
@@ -62,6 +66,8 @@ interface TrialOptions {
   /** For the command. */
   streams?: number;
   share?: boolean;
+  /** Of a proxy on the server's host. */
+  port?: number;
   onStart?(direction: Direction): void;
 }
 
@@ -151,6 +157,7 @@ export class Course {
       };
     };
     return {
+      latency: printed.latency,
       download: read('download', downMbps),
       upload: read('upload', upMbps),
       warnings: printed.warnings.map((warning) => (typeof warning === 'string' ? warning : warning.code)),
@@ -159,8 +166,8 @@ export class Course {
     };
   }
 
-  #commandOf(client: Client, chosen: TrialOptions): string[] {
-    const url = `${client === 'https' || client.endsWith('-h2') ? 'https' : 'http'}://${SERVER_ADDRESS}:8080/`;
+  #commandOf(client: Client, { port = 8080, ...chosen }: TrialOptions): string[] {
+    const url = `${client === 'https' || client.endsWith('-h2') ? 'https' : 'http'}://${SERVER_ADDRESS}:${port}/`;
     const [engine, version] = client.split('-') as [string, string?];
     if (version) return [join(import.meta.dirname, 'run-page.ts'), urlWith(url, chosen), engine];
     const options = client === 'mmg' ? { host: SERVER_ADDRESS } : { url, ca: this.#certificate };
