@@ -4,6 +4,12 @@ import type { LossCounts, LossPhase } from './loss.ts';
 
 export const TOKEN_PARAMETER = 'access_token';
 
+/**
+ * On the answers of `/api/info`, `/api/ping` and `/api/download`: a name that differs between a client's connections. It
+ * is there only over HTTP/2 with no proxy in between. Older releases leave it out.
+ */
+export const CONNECTION_HEADER = 'x-speedfleet-connection';
+
 /** The answer of `/api/info`. */
 export interface Info {
   client: string;

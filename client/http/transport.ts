@@ -2,6 +2,7 @@
 import type { Info } from '../../wire/page-api.ts';
 import { sleep } from '../clock.ts';
 import { scoped } from '../../runtime/scope.ts';
+import { SpeedTestError } from '../measure/errors.ts';
 import { FIRST_STREAMS, MAX_STREAMS } from '../measure/transport.ts';
 import type { Confirmation, Direction, Limits, Listener, Transport } from '../measure/transport.ts';
 import type { DirectionWarning } from '../measure/warnings.ts';
@@ -19,6 +20,7 @@ const SHORT_PATH_MS = 10;
 const CHECK_BYTES = 4096;
 /** Some proxies neither pass nor refuse a WebSocket. The first one may take this long to open. */
 const HANDSHAKE = { ms: 3000, roundTrips: 8 };
+const UNHEARD: Listener = { onBytes() {}, onLoad() {}, warn() {} };
 const NEVER_OPENED = new Error('no WebSocket opened in time');
 
 export class HttpTransport implements Transport {
@@ -31,6 +33,8 @@ export class HttpTransport implements Transport {
   #leastRoundTripMs = Infinity;
   /** Those with payload that are under way. A browser's first few transfers are requests, which cost it least. */
   #requests = 0;
+  /** The same of WebSockets. */
+  #channels = 0;
   #uploadsAre: 'cheaper-as-requests' | 'hindered-as-requests' | undefined;
   #givenWay = 0;
   #isOpeningForPing = false;
@@ -51,7 +55,7 @@ export class HttpTransport implements Transport {
     const info = await this.#api.info(signal);
     onInfo?.(info);
     if (!info.webSockets) this.#hasChannels = false;
-    await this.#api.download(CHECK_BYTES, { onBytes() {}, onLoad() {}, warn() {} }, signal);
+    await this.#api.download(CHECK_BYTES, UNHEARD, signal);
     return info;
   }
 
@@ -67,8 +71,9 @@ export class HttpTransport implements Transport {
   }
 
   #mostStreams(): Limits['streams'] {
+    // Where probes share a connection with payload, `no-websocket` has been given already.
     if (this.#hasChannels === false && this.#web.hasFewConnections)
-      return { most: FEW_STREAMS, warning: 'no-websocket' };
+      return { most: FEW_STREAMS, warning: this.#web.probesShareConnection ? 'few-streams' : 'no-websocket' };
     const isCostly = this.#uploadsAre === 'cheaper-as-requests' && this.#leastRoundTripMs < SHORT_PATH_MS;
     return isCostly ? { most: FIRST_STREAMS, warning: 'device-busy' } : { most: MAX_STREAMS, warning: 'few-streams' };
   }
@@ -95,16 +100,28 @@ export class HttpTransport implements Transport {
     if (hasFewConnections && (probesShareConnection || this.#requests >= FIRST_STREAMS)) {
       await this.#tryChannel('download', listener, signal);
     }
+    if (probesShareConnection) await this.#admitBesideProbes(listener, signal);
     await this.#counted(this.#api.download(Math.min(bytes, MAX_REQUEST_BYTES), listener, signal));
   }
 
   async upload(bytes: number, listener: Listener, signal: AbortSignal): Promise<Confirmation | undefined> {
     const prefersRequest = this.#uploadsAre === 'cheaper-as-requests' && this.#requests < FIRST_STREAMS;
     if (!prefersRequest && (await this.#tryChannel('upload', listener, signal))) return undefined;
+    if (this.#web.probesShareConnection) await this.#admitBesideProbes(listener, signal);
     // What a proxy does to requests is no matter where WebSockets pass.
     const warn = (code: DirectionWarning): void =>
       this.#hasChannels ? void (this.#uploadsAre = 'hindered-as-requests') : listener.warn(code);
     return this.#counted(this.#posts.upload(bytes, { ...listener, warn }, signal));
+  }
+
+  /**
+   * Payload on the probes' connection makes them read high. It goes there, with a warning, only while no WebSocket
+   * carries any. A small request learns whether it was the server that refused the last one, and why.
+   */
+  async #admitBesideProbes(listener: Listener, signal: AbortSignal): Promise<void> {
+    if (this.#hasChannels) await this.#api.download(CHECK_BYTES, UNHEARD, signal);
+    if (this.#channels > 0) throw new SpeedTestError('unreachable', `${this.label} takes no further connection`);
+    listener.warn('no-websocket');
   }
 
   #handshakeMs(): number {
@@ -138,6 +155,9 @@ export class HttpTransport implements Transport {
       const onOpen = (): void => {
         this.#hasChannels = true;
         endTurn();
+        if (signal.aborted) return;
+        this.#channels++;
+        signal.addEventListener('abort', () => this.#channels--);
       };
       const onCostly = (): boolean => {
         if (!this.#web.hasFewConnections || this.#web.probesShareConnection) return false;

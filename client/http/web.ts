@@ -44,7 +44,7 @@ export interface Web {
   /** Whether it has few connections for requests, as a browser does: six, or one for all of HTTP/2. */
   hasFewConnections: boolean;
   /** Whether a probe may have to wait behind the payload of requests. */
-  probesShareConnection: boolean;
+  readonly probesShareConnection: boolean;
   /** A failure of the network may reject with any error. */
   request(ask: Ask): Promise<Reply>;
   openChannel(path: string, events: ChannelEvents): Channel;

@@ -9,12 +9,13 @@ import { answer, headersWith, timingOf, type Exchange, type Headers } from './ex
 import { MAX_BODY_BYTES } from './limits.ts';
 import { PieceWriter } from './pieces.ts';
 
-export function sendEmpty(exchange: Exchange): void {
-  answer(exchange.wire, 200, timingOf(exchange));
+export function sendEmpty(exchange: Exchange, headers?: Headers): void {
+  answer(exchange.wire, 200, { ...timingOf(exchange), ...headers });
 }
 
-export function sendJson(exchange: Exchange, value: unknown): void {
-  answer(exchange.wire, 200, { ...timingOf(exchange), 'content-type': 'application/json' }, JSON.stringify(value));
+export function sendJson(exchange: Exchange, value: unknown, headers?: Headers): void {
+  const head = { ...timingOf(exchange), 'content-type': 'application/json', ...headers };
+  answer(exchange.wire, 200, head, JSON.stringify(value));
 }
 
 export function reject({ context, party, wire }: Exchange, reason: Refusal): void {
@@ -71,11 +72,11 @@ export function sendBytes(
 }
 
 /** A download of as many bytes as the query's `bytes` says, with reports of the server's load if it has `stamps=1`. */
-export function sendAskedBytes(exchange: Exchange): void {
+export function sendAskedBytes(exchange: Exchange, headers: Headers = {}): void {
   const asked = exchange.query.get('bytes') ?? '';
   if (!/^\d+$/.test(asked)) reject(exchange, 'bad_request');
   else if (Number(asked) > MAX_BODY_BYTES) reject(exchange, 'too_large');
-  else sendBytes(exchange, { bytes: Number(asked) }, { reportsLoad: exchange.query.get('stamps') === '1' });
+  else sendBytes(exchange, { bytes: Number(asked) }, { headers, reportsLoad: exchange.query.get('stamps') === '1' });
 }
 
 export interface Receiving {

@@ -31,7 +31,7 @@ async function createCourse(t: TestContext, shape: Shape): Promise<Course> {
 
 test('50/20 Mbit/s at 10 ms', async (t) => {
   const course = await createCourse(t, SHORT);
-  for (const client of ['mmg', 'https', 'chromium-h2', 'firefox-h2'] as const) {
+  for (const client of ['mmg', 'https', 'chromium-h2', 'firefox-h2', 'webkit-h1', 'webkit-h2'] as const) {
     await t.test(`${client} is within 2% of the link and near a ping, with no warning`, (t) =>
       assertAccurate(t, course, client, 0.02),
     );

@@ -35,7 +35,9 @@ const CASES = [
   { percent: 20, delayMs: 20, engine: 'chromium' },
   { percent: 20, delayMs: 0, engine: 'chromium' },
   { percent: 5, delayMs: 20, engine: 'firefox' },
+  { percent: 5, delayMs: 20, engine: 'webkit' },
   { percent: 5, delayMs: 20, engine: 'chromium', tls: true },
+  { percent: 5, delayMs: 20, engine: 'webkit', tls: true },
 ];
 
 for (const { percent, delayMs, engine, tls } of CASES) {
