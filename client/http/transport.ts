@@ -37,7 +37,8 @@ export class HttpTransport implements Transport {
   #channels = 0;
   #uploadsAre: 'cheaper-as-requests' | 'hindered-as-requests' | undefined;
   #givenWay = 0;
-  #isOpeningForPing = false;
+  /** The WebSockets that have been asked for, and have neither opened nor failed. */
+  #handshakes = 0;
   /** Resolves once the WebSocket that was last asked for has opened or failed. */
   #lastHandshake = Promise.resolve();
   /** Unset until one has opened or failed. */
@@ -84,14 +85,17 @@ export class HttpTransport implements Transport {
     return this.#roundTripMs;
   }
 
-  /** A browser may have one connection for all its pings, but gives each WebSocket its own. It slows down many that fail. */
+  /**
+   * A browser may have one connection for all its pings, but gives each WebSocket its own. It slows down many that fail.
+   * Beside another handshake this one would only wait its turn, and WebKitGTK holds all requests back until both end.
+   */
   async freshPing(outer: AbortSignal): Promise<number> {
-    if (!this.#web.hasFewConnections || this.#hasChannels === false || this.#isOpeningForPing)
+    if (!this.#web.hasFewConnections || this.#hasChannels === false || this.#handshakes > 0)
       return this.#api.ping(outer);
     const startMs = performance.now();
-    this.#isOpeningForPing = true;
+    this.#handshakes++;
     const opening = scoped(outer, (signal) => openAndClose(this.#web, this.#api.pathOf('upload'), signal));
-    const hasOpened = await opening.finally(() => (this.#isOpeningForPing = false));
+    const hasOpened = await opening.finally(() => this.#handshakes--);
     return hasOpened ? performance.now() - startMs : this.#api.ping(outer);
   }
 
@@ -152,8 +156,14 @@ export class HttpTransport implements Transport {
     return scoped(outer, async (signal, stop) => {
       const endTurn = await this.#awaitTurn(signal);
       if (this.#hasChannels === false) return false;
+      let isOpening = true;
+      const endHandshake = (): void => {
+        if (isOpening) this.#handshakes--;
+        isOpening = false;
+      };
       const onOpen = (): void => {
         this.#hasChannels = true;
+        endHandshake();
         endTurn();
         if (signal.aborted) return;
         this.#channels++;
@@ -167,9 +177,12 @@ export class HttpTransport implements Transport {
       void sleep(this.#handshakeMs(), signal).then(() => this.#hasChannels || stop(NEVER_OPENED));
       const [path, roundTripMs] = [this.#api.pathOf(direction), (): number => this.#roundTripMs];
       const plan = { direction, path, listener, roundTripMs, onOpen, onCostly, signal };
-      const ending = await transferOverChannel(this.#web, plan).catch((error: unknown) => {
-        if (error !== NEVER_OPENED) throw error;
-      });
+      this.#handshakes++;
+      const ending = await transferOverChannel(this.#web, plan)
+        .finally(endHandshake)
+        .catch((error: unknown) => {
+          if (error !== NEVER_OPENED) throw error;
+        });
       this.#hasChannels ??= false;
       return ending === 'gave-way';
     });

@@ -3,8 +3,9 @@ import { readFileSync } from 'node:fs';
 import { once } from 'node:events';
 import { connect, type ClientHttp2Session, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
 import { describe, test } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import { HttpTransport } from '../../client/http/transport.ts';
-import type { Web } from '../../client/http/web.ts';
+import type { ChannelEvents, Web } from '../../client/http/web.ts';
 import type { Listener } from '../../client/measure/transport.ts';
 import { ConnectionSharing, type RequestKind } from '../../client/page/connection-sharing.ts';
 import { roundTripOf, timingOf } from '../../client/page/resource-timing.ts';
@@ -126,6 +127,33 @@ test("a stream that gets no WebSocket stays off the probes' connection while ano
   await assert.rejects(transport.download(1000, listener, stop.signal), { reason: 'unreachable' });
   await assert.rejects(transport.upload(1000, listener, stop.signal), { reason: 'unreachable' });
   assert.deepEqual(seen.warnings, []);
+});
+
+test('a fresh ping opens a WebSocket only while no other is opening', async (t) => {
+  const real = new BrowserWeb(new URL(urlOf(await startTestServer(t))));
+  const [stop, sockets] = [new AbortController(), [] as ChannelEvents[]];
+  const web: Web = {
+    label: real.label,
+    hasFewConnections: true,
+    probesShareConnection: true,
+    request: (ask) => real.request(ask),
+    // The first one opens when the test says so.
+    openChannel: (path, events) =>
+      sockets.push(events) > 1
+        ? real.openChannel(path, events)
+        : { bufferedAmount: 0, send() {}, say() {}, close() {} },
+  };
+  t.mock.timers.enable({ apis: ['setTimeout'] });
+  const transport = new HttpTransport(web, undefined);
+  const download = transport.download(1, { onBytes() {}, onLoad() {}, warn() {} }, stop.signal);
+  await setImmediate();
+  await transport.freshPing(stop.signal);
+  assert.equal(sockets.length, 1);
+  sockets[0]!.onOpen();
+  await transport.freshPing(stop.signal);
+  assert.equal(sockets.length, 2);
+  stop.abort(new Error('the test is over'));
+  await assert.rejects(download, /the test is over/);
 });
 
 test('a timing that is filed late is waited for, and one that never is gives nothing', async (t) => {
