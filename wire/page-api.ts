@@ -10,6 +10,12 @@ export const tokenPrefix = (token: string): string => `/t/${token}`;
 /** `start` has the test page begin at once. A directory's page passes over the last server on `next`, and opens its `list`. */
 export const FRAGMENTS = { start: '#start', next: '#next', list: '#list' };
 
+/**
+ * On the answers of `/api/info`, `/api/ping` and `/api/download`: a name that differs between a client's connections. It
+ * is there only over HTTP/2 with no proxy in between. Older releases leave it out.
+ */
+export const CONNECTION_HEADER = 'x-speedfleet-connection';
+
 /** The answer of `/api/info`. */
 export interface Info {
   client: string;

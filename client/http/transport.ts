@@ -2,6 +2,7 @@
 import type { Info } from '../../wire/page-api.ts';
 import { sleep } from '../clock.ts';
 import { scoped } from '../../runtime/scope.ts';
+import { SpeedTestError } from '../measure/errors.ts';
 import { FIRST_STREAMS, MAX_STREAMS } from '../measure/transport.ts';
 import type { Confirmation, Direction, Limits, Listener, Transport } from '../measure/transport.ts';
 import type { DirectionWarning } from '../measure/warnings.ts';
@@ -19,6 +20,7 @@ const SHORT_PATH_MS = 10;
 const CHECK_BYTES = 4096;
 /** Some proxies neither pass nor refuse a WebSocket. The first one may take this long to open. */
 const HANDSHAKE = { ms: 3000, roundTrips: 8 };
+const UNHEARD: Listener = { onBytes() {}, onLoad() {}, warn() {} };
 const NEVER_OPENED = new Error('no WebSocket opened in time');
 
 export class HttpTransport implements Transport {
@@ -31,9 +33,12 @@ export class HttpTransport implements Transport {
   #leastRoundTripMs = Infinity;
   /** Those with payload that are under way. A browser's first few transfers are requests, which cost it least. */
   #requests = 0;
+  /** The same of WebSockets. */
+  #channels = 0;
   #uploadsAre: 'cheaper-as-requests' | 'hindered-as-requests' | undefined;
   #givenWay = 0;
-  #isOpeningForPing = false;
+  /** The WebSockets that have been asked for, and have neither opened nor failed. */
+  #handshakes = 0;
   /** Resolves once the WebSocket that was last asked for has opened or failed. */
   #lastHandshake = Promise.resolve();
   /** Unset until one has opened or failed. */
@@ -51,7 +56,7 @@ export class HttpTransport implements Transport {
     const info = await this.#api.info(signal);
     onInfo?.(info);
     if (!info.webSockets) this.#hasChannels = false;
-    await this.#api.download(CHECK_BYTES, { onBytes() {}, onLoad() {}, warn() {} }, signal);
+    await this.#api.download(CHECK_BYTES, UNHEARD, signal);
     return info;
   }
 
@@ -67,8 +72,9 @@ export class HttpTransport implements Transport {
   }
 
   #mostStreams(): Limits['streams'] {
+    // Where probes share a connection with payload, `no-websocket` has been given already.
     if (this.#hasChannels === false && this.#web.hasFewConnections)
-      return { most: FEW_STREAMS, warning: 'no-websocket' };
+      return { most: FEW_STREAMS, warning: this.#web.probesShareConnection ? 'few-streams' : 'no-websocket' };
     const isCostly = this.#uploadsAre === 'cheaper-as-requests' && this.#leastRoundTripMs < SHORT_PATH_MS;
     return isCostly ? { most: FIRST_STREAMS, warning: 'device-busy' } : { most: MAX_STREAMS, warning: 'few-streams' };
   }
@@ -79,14 +85,17 @@ export class HttpTransport implements Transport {
     return this.#roundTripMs;
   }
 
-  /** A browser may have one connection for all its pings, but gives each WebSocket its own. It slows down many that fail. */
+  /**
+   * A browser may have one connection for all its pings, but gives each WebSocket its own. It slows down many that fail.
+   * Beside another handshake this one would only wait its turn, and WebKitGTK holds all requests back until both end.
+   */
   async freshPing(outer: AbortSignal): Promise<number> {
-    if (!this.#web.hasFewConnections || this.#hasChannels === false || this.#isOpeningForPing)
+    if (!this.#web.hasFewConnections || this.#hasChannels === false || this.#handshakes > 0)
       return this.#api.ping(outer);
     const startMs = performance.now();
-    this.#isOpeningForPing = true;
+    this.#handshakes++;
     const opening = scoped(outer, (signal) => openAndClose(this.#web, this.#api.pathOf('upload'), signal));
-    const hasOpened = await opening.finally(() => (this.#isOpeningForPing = false));
+    const hasOpened = await opening.finally(() => this.#handshakes--);
     return hasOpened ? performance.now() - startMs : this.#api.ping(outer);
   }
 
@@ -95,16 +104,28 @@ export class HttpTransport implements Transport {
     if (hasFewConnections && (probesShareConnection || this.#requests >= FIRST_STREAMS)) {
       await this.#tryChannel('download', listener, signal);
     }
+    if (probesShareConnection) await this.#admitBesideProbes(listener, signal);
     await this.#counted(this.#api.download(Math.min(bytes, MAX_REQUEST_BYTES), listener, signal));
   }
 
   async upload(bytes: number, listener: Listener, signal: AbortSignal): Promise<Confirmation | undefined> {
     const prefersRequest = this.#uploadsAre === 'cheaper-as-requests' && this.#requests < FIRST_STREAMS;
     if (!prefersRequest && (await this.#tryChannel('upload', listener, signal))) return undefined;
+    if (this.#web.probesShareConnection) await this.#admitBesideProbes(listener, signal);
     // What a proxy does to requests is no matter where WebSockets pass.
     const warn = (code: DirectionWarning): void =>
       this.#hasChannels ? void (this.#uploadsAre = 'hindered-as-requests') : listener.warn(code);
     return this.#counted(this.#posts.upload(bytes, { ...listener, warn }, signal));
+  }
+
+  /**
+   * Payload on the probes' connection makes them read high. It goes there, with a warning, only while no WebSocket
+   * carries any. A small request learns whether it was the server that refused the last one, and why.
+   */
+  async #admitBesideProbes(listener: Listener, signal: AbortSignal): Promise<void> {
+    if (this.#hasChannels) await this.#api.download(CHECK_BYTES, UNHEARD, signal);
+    if (this.#channels > 0) throw new SpeedTestError('unreachable', `${this.label} takes no further connection`);
+    listener.warn('no-websocket');
   }
 
   #handshakeMs(): number {
@@ -135,9 +156,18 @@ export class HttpTransport implements Transport {
     return scoped(outer, async (signal, stop) => {
       const endTurn = await this.#awaitTurn(signal);
       if (this.#hasChannels === false) return false;
+      let isOpening = true;
+      const endHandshake = (): void => {
+        if (isOpening) this.#handshakes--;
+        isOpening = false;
+      };
       const onOpen = (): void => {
         this.#hasChannels = true;
+        endHandshake();
         endTurn();
+        if (signal.aborted) return;
+        this.#channels++;
+        signal.addEventListener('abort', () => this.#channels--);
       };
       const onCostly = (): boolean => {
         if (!this.#web.hasFewConnections || this.#web.probesShareConnection) return false;
@@ -147,9 +177,12 @@ export class HttpTransport implements Transport {
       void sleep(this.#handshakeMs(), signal).then(() => this.#hasChannels || stop(NEVER_OPENED));
       const [path, roundTripMs] = [this.#api.pathOf(direction), (): number => this.#roundTripMs];
       const plan = { direction, path, listener, roundTripMs, onOpen, onCostly, signal };
-      const ending = await transferOverChannel(this.#web, plan).catch((error: unknown) => {
-        if (error !== NEVER_OPENED) throw error;
-      });
+      this.#handshakes++;
+      const ending = await transferOverChannel(this.#web, plan)
+        .finally(endHandshake)
+        .catch((error: unknown) => {
+          if (error !== NEVER_OPENED) throw error;
+        });
       this.#hasChannels ??= false;
       return ending === 'gave-way';
     });

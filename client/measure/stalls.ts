@@ -5,6 +5,8 @@ import { lengthOf, type DirectionTrace, type Ping, type Span } from './trace.ts'
 
 /** A loss holds a stream back for as long as the queue delays it, and the queue may have grown since the last ping. */
 const HELD_ROUND_TRIPS = 3;
+/** A direction's first bytes follow the handshakes of TCP and TLS, during which WebKitGTK holds its pings back too. */
+const OPENING_ROUND_TRIPS = 2;
 
 const answerOf = ([sentMs, ms]: Ping = [0, 0]): number => sentMs + ms;
 export const lastAnswerMs = ({ pings, heardAtMs }: DirectionTrace): number =>
@@ -23,6 +25,7 @@ export function silencesOf({ streams, pings, heardAtMs, pauses, elapsedMs }: Dir
 export function stallsOf(trace: DirectionTrace): Span[] {
   const leastMs = intervalMs(trace);
   const pingBefore = ([atMs]: Span): number => trace.pings.findLast((ping) => answerOf(ping) <= atMs)?.[1] ?? 0;
-  const long = silencesOf(trace).filter((span) => lengthOf(span) >= leastMs);
+  const openingMs = ([fromMs]: Span): number => (fromMs === 0 ? OPENING_ROUND_TRIPS * trace.idle.idleMs : 0);
+  const long = silencesOf(trace).filter((span) => lengthOf(span) >= leastMs + openingMs(span));
   return long.filter((span) => lengthOf(span) >= HELD_ROUND_TRIPS * pingBefore(span));
 }

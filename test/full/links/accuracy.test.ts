@@ -31,7 +31,7 @@ async function createCourse(t: TestContext, shape: Shape): Promise<Course> {
 
 test('50/20 Mbit/s at 10 ms', async (t) => {
   const course = await createCourse(t, SHORT);
-  for (const client of ['mmg', 'https', 'chromium-h2', 'firefox-h2'] as const) {
+  for (const client of ['mmg', 'https', 'chromium-h2', 'firefox-h2', 'webkit-h1', 'webkit-h2'] as const) {
     await t.test(`${client} is within 2% of the link and near a ping, with no warning`, (t) =>
       assertAccurate(t, course, client, 0.02),
     );
@@ -47,6 +47,9 @@ describe('slow lines', { concurrency: true }, () => {
     test(`at 20/2 Mbit/s and 600 ms with bbr, ${client} is within 3% of the goodput and near a ping, with no warning`, async (t) =>
       assertAccurate(t, await createCourse(t, { ...LONG, congestion: 'bbr' }), client, 0.03, 'shareOfGoodput'));
   }
+
+  test('at 20/2 Mbit/s and 600 ms, the handshakes of webkit-h2 are not taken for an outage', async (t) =>
+    assertAccurate(t, await createCourse(t, { ...LONG, congestion: 'cubic' }), 'webkit-h2', 0.05));
 
   test('an ndt7 download whose last bytes take seconds to arrive ends with a normal close', async (t) => {
     const { link } = await createCourse(t, { downMbps: 0.128, upMbps: 0.128, queueMs: 1000, congestion: 'cubic' });
