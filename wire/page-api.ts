@@ -28,12 +28,20 @@ export interface Info {
   tcpLoss?: boolean;
 }
 
+/**
+ * On a download's WebSocket: the server pauses once it has sent so many bytes, until a text message names a larger total.
+ * Older releases ignore both.
+ */
+export const WINDOW_PARAMETER = 'window';
+
 /** A text message on either WebSocket. */
 export interface Tally {
   /** Of an upload, what has arrived so far. */
   bytes: number;
   replica: string;
   load: LoadMark;
+  /** Of a download with a window and no proxy, how long it has waited for the client to allow more. */
+  heldMs?: number | undefined;
 }
 
 /** A text message to `/api/loss`, of at most 125 bytes. */

@@ -2,19 +2,24 @@
  * Transfers over WebSockets. Each has a connection of its own even where requests share one, no proxy buffers them, and
  * the server reports how much of an upload has arrived.
  */
-import type { Tally } from '../../wire/page-api.ts';
+import { WINDOW_PARAMETER, type Tally } from '../../wire/page-api.ts';
 import { sleep } from '../clock.ts';
 import { SpeedTestError } from '../measure/errors.ts';
 import type { Direction, Listener } from '../measure/transport.ts';
 import type { Channel, Web } from './web.ts';
+import { Window } from './window.ts';
 
 const KIB = 1024;
 const MESSAGE_BYTES = { least: 16 * KIB, most: 1024 * KIB };
+/** A browser cannot take bytes back, so without a window they would go on leaving long after the test. */
+const UPLOAD_WINDOW = { leastBytes: 32 * KIB, slackMs: 100 };
 /**
- * What may be sent and not yet counted: several times what a round trip carries, so that TCP alone sets the pace. A
- * browser cannot take bytes back, so without this they would go on leaving long after the test.
+ * Firefox and WebKit read a WebSocket whether or not the page keeps up, and then fail under what they hold. The least is
+ * more than TCP has in flight by default. The server is told of new room when this share of the window is used.
  */
-const AHEAD = { leastBytes: 32 * KIB, times: 4, slackMs: 100 };
+const DOWNLOAD_WINDOW = { leastBytes: 8 * 1024 * KIB, slackMs: 10, share: 1 / 8 };
+/** A download that waits for its window for this share of the time is set by the browser. Buffers on the way hold less. */
+const BEHIND = { share: 0.5, afterBytes: 4 * DOWNLOAD_WINDOW.leastBytes };
 const MAX_BUFFERED_BYTES = 8 * 1024 * KIB;
 /**
  * How long an upload that is stopped waits for the count of its last bytes. A stream that began with the link to itself
@@ -32,9 +37,11 @@ const COSTLY = { aboveMsPerMegabyte: 4.5, afterMegabytes: 3, fromMessageBytes: 6
 
 export interface ChannelPlan {
   direction: Direction;
+  /** With a query. */
   path: string;
   listener: Listener;
   roundTripMs(): number;
+  leastRoundTripMs: number;
   onOpen(): void;
   /** Says whether the upload should end, for requests to take its place. */
   onCostly(): boolean;
@@ -52,8 +59,7 @@ function parseTally(text: string): Partial<Tally> {
 class Uploader {
   readonly #channel: Channel;
   readonly #plan: ChannelPlan;
-  readonly #counts: [atMs: number, bytes: number][] = [[performance.now(), 0]];
-  #aheadBytes = AHEAD.leastBytes;
+  readonly #window: Window;
   #sentBytes = 0;
   #countedBytes = 0;
   #cost = { ms: 0, megabytes: 0 };
@@ -62,6 +68,7 @@ class Uploader {
   constructor(channel: Channel, plan: ChannelPlan) {
     this.#channel = channel;
     this.#plan = plan;
+    this.#window = new Window(UPLOAD_WINDOW.leastBytes, () => plan.roundTripMs() + UPLOAD_WINDOW.slackMs);
   }
 
   get isDrained(): boolean {
@@ -72,17 +79,13 @@ class Uploader {
     if (!(bytes > this.#countedBytes && bytes <= this.#sentBytes)) return;
     this.#plan.listener.onBytes(bytes - this.#countedBytes);
     this.#countedBytes = bytes;
-    const nowMs = performance.now();
-    this.#counts.push([nowMs, bytes]);
-    const sinceMs = nowMs - this.#plan.roundTripMs() - AHEAD.slackMs;
-    while (this.#counts[1]![0] < sinceMs) this.#counts.shift();
-    this.#aheadBytes = Math.max(this.#aheadBytes, AHEAD.times * (bytes - this.#counts[0]![1]));
+    this.#window.note(bytes);
   }
 
   fill(): void {
-    const bytes = Math.round(Math.min(MESSAGE_BYTES.most, Math.max(MESSAGE_BYTES.least, this.#aheadBytes / 16)));
+    const bytes = Math.round(Math.min(MESSAGE_BYTES.most, Math.max(MESSAGE_BYTES.least, this.#window.bytes / 16)));
     const hasRoom = (): boolean =>
-      this.#sentBytes - this.#countedBytes < this.#aheadBytes && this.#channel.bufferedAmount < MAX_BUFFERED_BYTES;
+      this.#sentBytes - this.#countedBytes < this.#window.bytes && this.#channel.bufferedAmount < MAX_BUFFERED_BYTES;
     const [startMs, beforeBytes] = [performance.now(), this.#sentBytes];
     if (this.#plan.signal.aborted || this.isGivingWay) return;
     for (; hasRoom(); this.#sentBytes += bytes) this.#channel.send(bytes);
@@ -96,6 +99,34 @@ class Uploader {
     });
     if (megabytes < COSTLY.afterMegabytes) return;
     this.isGivingWay = ms / megabytes > COSTLY.aboveMsPerMegabyte && this.#plan.onCostly();
+  }
+}
+
+class Downloader {
+  readonly #channel: Channel;
+  readonly #listener: Listener;
+  readonly #window: Window;
+  readonly #startMs = performance.now();
+  #takenBytes = 0;
+  #allowedBytes = DOWNLOAD_WINDOW.leastBytes;
+
+  constructor(channel: Channel, { listener, leastRoundTripMs }: ChannelPlan) {
+    [this.#channel, this.#listener] = [channel, listener];
+    // Not the current round trip, which the backlog itself would lengthen.
+    this.#window = new Window(this.#allowedBytes, () => leastRoundTripMs + DOWNLOAD_WINDOW.slackMs);
+  }
+
+  onMessage(bytes: number): void {
+    this.#window.note((this.#takenBytes += bytes));
+    const allowedBytes = this.#takenBytes + this.#window.bytes;
+    if (allowedBytes - this.#allowedBytes < DOWNLOAD_WINDOW.share * this.#window.bytes) return;
+    this.#channel.say(String((this.#allowedBytes = allowedBytes)));
+  }
+
+  /** The backlog of a browser that cannot keep up delays pings too, and must not pass for the line's queue. */
+  onHeld(heldMs: number): void {
+    const isMostly = heldMs > BEHIND.share * (performance.now() - this.#startMs);
+    if (isMostly && this.#takenBytes > BEHIND.afterBytes) this.#listener.warn('device-busy');
   }
 }
 
@@ -121,6 +152,7 @@ export function transferOverChannel(web: Web, plan: ChannelPlan): Promise<'unope
     signal.throwIfAborted();
     const over = new AbortController();
     let uploader: Uploader | undefined;
+    let downloader: Downloader | undefined;
     let isOpen = false;
     const end = (): void => {
       if (over.signal.aborted) return;
@@ -131,29 +163,38 @@ export function transferOverChannel(web: Web, plan: ChannelPlan): Promise<'unope
       else if (isOpen) reject(new SpeedTestError('interrupted', `${web.label} ended the ${direction} midway`));
       else resolve('unopened');
     };
-    const onTally = ({ bytes = 0, replica, load }: Partial<Tally>): void => {
+    const onTally = ({ bytes = 0, replica, load, heldMs = 0 }: Partial<Tally>): void => {
+      downloader?.onHeld(heldMs);
       if (replica && load) listener.onLoad(replica, load);
       uploader?.onCount(bytes);
       uploader?.fill();
       if ((signal.aborted || uploader?.isGivingWay) && uploader?.isDrained) end();
     };
-    const channel = web.openChannel(plan.path, {
-      onOpen() {
-        isOpen = true;
-        plan.onOpen();
-        if (signal.aborted) return end();
-        if (direction === 'download') return;
-        listener.onBytes(0);
-        uploader = new Uploader(channel, plan);
-        uploader.fill();
+    const hasWindow = direction === 'download' && web.hasFewConnections;
+    const channel = web.openChannel(
+      hasWindow ? `${plan.path}&${WINDOW_PARAMETER}=${DOWNLOAD_WINDOW.leastBytes}` : plan.path,
+      {
+        onOpen() {
+          isOpen = true;
+          plan.onOpen();
+          if (signal.aborted) return end();
+          if (hasWindow) downloader = new Downloader(channel, plan);
+          if (direction === 'download') return;
+          listener.onBytes(0);
+          uploader = new Uploader(channel, plan);
+          uploader.fill();
+        },
+        onMessage(data) {
+          if (over.signal.aborted) return;
+          if (typeof data === 'string') onTally(parseTally(data));
+          else if (direction === 'download') {
+            listener.onBytes(data.length);
+            downloader?.onMessage(data.length);
+          }
+        },
+        onClose: end,
       },
-      onMessage(data) {
-        if (over.signal.aborted) return;
-        if (typeof data === 'string') onTally(parseTally(data));
-        else if (direction === 'download') listener.onBytes(data.length);
-      },
-      onClose: end,
-    });
+    );
     const onAbort = (): void => {
       if (uploader?.isDrained === false) void sleep(DRAIN_MS, over.signal).then(end);
       else if (!isOpen && web.hasFewConnections) void sleep(OPENING_MS, over.signal).then(end);

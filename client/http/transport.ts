@@ -176,7 +176,16 @@ export class HttpTransport implements Transport {
       };
       void sleep(this.#handshakeMs(), signal).then(() => this.#hasChannels || stop(NEVER_OPENED));
       const [path, roundTripMs] = [this.#api.pathOf(direction), (): number => this.#roundTripMs];
-      const plan = { direction, path, listener, roundTripMs, onOpen, onCostly, signal };
+      const plan = {
+        direction,
+        path,
+        listener,
+        roundTripMs,
+        leastRoundTripMs: this.#leastRoundTripMs,
+        onOpen,
+        onCostly,
+        signal,
+      };
       this.#handshakes++;
       const ending = await transferOverChannel(this.#web, plan)
         .finally(endHandshake)

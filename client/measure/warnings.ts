@@ -13,7 +13,7 @@ export const WARNINGS = {
   'one-replica':
     'Only the connections that reached one of several servers were counted. If the test had more, it was faster than this.',
   'no-websocket':
-    'A proxy lets no WebSocket through, which left too few connections to fill this path. It may be faster than this.',
+    'No WebSocket got through, as behind some proxies and logins. So the speed may read low, and latency under load high.',
   buffered: 'A proxy holds each upload before passing it on, so upload may read low.',
   compressed: 'A proxy compresses the download. The data is random and does not shrink, but the work may slow it.',
   'size-limited': 'A proxy rejects large uploads. The test used small ones, so upload may read low.',

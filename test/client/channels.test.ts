@@ -11,7 +11,8 @@ function stopAtOnce(url: string, direction: 'download' | 'upload') {
   const [stop, seen] = [new AbortController(), { hasOpened: false, bytes: 0 }];
   const transfer = transferOverChannel(new BrowserWeb(new URL(url)), {
     direction,
-    path: `api/${direction}`,
+    path: `api/${direction}?r=1`,
+    leastRoundTripMs: 1,
     listener: { onBytes: (bytes) => void (seen.bytes += bytes), onLoad() {}, warn() {} },
     roundTripMs: () => 1,
     onOpen: () => void (seen.hasOpened = true),

@@ -93,7 +93,7 @@ export const de: Words = {
   'one-replica':
     'Gezählt wurden nur die Verbindungen zu einem von mehreren Servern. Hatte der Test weitere, war er schneller.',
   'no-websocket':
-    'Ein Proxy lässt keine WebSockets durch, daher reichten die Verbindungen für diese Strecke nicht. Sie kann schneller sein.',
+    'Kein WebSocket kam durch, wie hinter manchen Proxys und Anmeldungen. Die Geschwindigkeit kann daher zu niedrig sein und die Latenz unter Last zu hoch.',
   buffered: 'Ein Proxy hält jeden Upload zurück, bevor er ihn weitergibt. Der Upload-Wert kann zu niedrig sein.',
   compressed:
     'Ein Proxy komprimiert den Download. Die Daten sind zufällig und schrumpfen nicht, aber der Aufwand kann bremsen.',

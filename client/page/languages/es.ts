@@ -92,7 +92,7 @@ export const es: Words = {
   'one-replica':
     'Solo se contaron las conexiones que llegaron a uno de varios servidores. Si el test tuvo más, fue más rápido.',
   'no-websocket':
-    'Un proxy no deja pasar WebSockets, así que faltaron conexiones para llenar esta ruta. Puede ser más rápida.',
+    'No pasó ningún WebSocket, como ocurre tras algunos proxies e inicios de sesión. La velocidad puede salir baja y la latencia bajo carga, alta.',
   buffered: 'Un proxy retiene cada subida antes de reenviarla, así que la subida puede salir baja.',
   compressed:
     'Un proxy comprime la descarga. Los datos son aleatorios y no se reducen, pero el trabajo puede frenarla.',

@@ -98,7 +98,7 @@ export const fr: Words = {
   'one-replica':
     'Seules les connexions arrivées sur l’un des serveurs ont été comptées. Si le test en avait d’autres, il était plus rapide.',
   'no-websocket':
-    'Un proxy bloque les WebSockets, ce qui a laissé trop peu de connexions pour remplir ce chemin. Il est peut-être plus rapide.',
+    'Aucun WebSocket n’est passé, comme derrière certains proxys et identifications. Le débit peut être sous-estimé, et la latence en charge surestimée.',
   buffered: 'Un proxy retient chaque envoi avant de le transmettre : le débit d’envoi peut être sous-estimé.',
   compressed:
     'Un proxy compresse la réception. Les données sont aléatoires et ne rétrécissent pas, mais ce travail peut la ralentir.',

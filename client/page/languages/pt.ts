@@ -91,7 +91,7 @@ export const pt: Words = {
   'one-replica':
     'Só foram contadas as conexões que chegaram a um de vários servidores. Se o teste teve outras, foi mais rápido.',
   'no-websocket':
-    'Um proxy não deixa passar WebSockets, e faltaram conexões para ocupar este caminho. Ele pode ser mais rápido.',
+    'Nenhum WebSocket passou, como ocorre atrás de alguns proxies e logins. A velocidade pode parecer baixa, e a latência sob carga, alta.',
   buffered: 'Um proxy retém cada upload antes de repassá-lo, por isso o upload pode parecer baixo.',
   compressed:
     'Um proxy comprime o download. Os dados são aleatórios e não encolhem, mas o trabalho pode torná-lo mais lento.',

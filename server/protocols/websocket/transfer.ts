@@ -21,6 +21,8 @@ export interface WebSocketProfile {
   beforeClose?(): void;
   /** Whether a download that the client closes is reset, which drops what the kernel still holds for it. */
   cutsDownloads?: boolean;
+  /** A download pauses once it has sent so many bytes, until a text message names a larger total. */
+  allowedBytes?: number | undefined;
 }
 
 /** Payload in binary messages, one way, from the handshake to the close. */
@@ -33,6 +35,11 @@ export class FramedTransfer {
   #sentBytes = 0;
   #otherBytes = 0;
   #pongs = 0;
+  #allowedBytes: number;
+  /** The next message of a download that has sent all that was allowed. */
+  #held: { bytes: Buffer; onWritten: (error?: Error | null) => void; sinceMs: number } | undefined;
+  /** For how long messages were held, in all. */
+  heldMs = 0;
   /** Set once the server has sent its close frame. */
   #ending: Outcome | undefined;
 
@@ -40,6 +47,7 @@ export class FramedTransfer {
     this.#opened = opened;
     this.#profile = profile;
     this.#messageBytes = profile.sizes.firstBytes;
+    this.#allowedBytes = profile.allowedBytes ?? Infinity;
     this.transfer = opened.context.meter.begin(opened.connection, profile.protocol, opened.direction, opened.party);
   }
 
@@ -57,6 +65,7 @@ export class FramedTransfer {
     const parser = new FrameParser({
       onLoad: (bytes) => this.#onLoad(bytes),
       onPing: (payload) => this.#pongs++ < MAX_PONGS && this.#send(OPCODE.pong, payload),
+      onText: (text) => this.#allow(Number(text)),
       onClose: onClientClose,
       onViolation: (code) => this.#hangUp(code, 'error'),
     });
@@ -88,13 +97,22 @@ export class FramedTransfer {
 
   /** The connection is closing. */
   finish(outcome: Outcome): void {
-    this.transfer.add(-this.#messages.drop());
+    this.transfer.add(-this.#messages.drop() - (this.#held?.bytes.length ?? 0));
+    this.#held = undefined;
     this.transfer.finish(outcome === 'client_closed' ? (this.#ending ?? outcome) : outcome, true);
   }
 
   #onLoad(bytes: number): void {
     if (this.#opened.direction === 'download') this.#hangUp(CLOSE_CODE.wrongData, 'error');
     else if (!this.transfer.finished) this.transfer.add(bytes);
+  }
+
+  #allow(bytes: number): void {
+    if (bytes > this.#allowedBytes) this.#allowedBytes = bytes;
+    const held = this.#held;
+    if (!held) return;
+    [this.#held, this.heldMs] = [undefined, this.heldMs + performance.now() - held.sinceMs];
+    this.#writeMessage(held.bytes, held.onWritten);
   }
 
   #nextMessageBytes(): number {
@@ -108,6 +126,8 @@ export class FramedTransfer {
     const { stream } = this.#opened.connection;
     // Without `onWritten` the sending stops here.
     if (this.#ending) return void (this.transfer.finished || this.transfer.add(-bytes.length));
+    if (this.#sentBytes >= this.#allowedBytes)
+      return void (this.#held = { bytes, onWritten, sinceMs: performance.now() });
     this.#sentBytes += bytes.length;
     stream.cork();
     stream.write(encodeHeader(OPCODE.binary, bytes.length));

@@ -16,6 +16,8 @@ import {
   startNginx,
   startSlowLink,
 } from '../../clients/support/proxies.ts';
+import { issueCertificate } from '../../support/certificate.ts';
+import { tempDir } from '../../support/temp.ts';
 
 const LINK_BITS_PER_SECOND = 20e6;
 const urlOf = (port: number | undefined, path = '/'): string => `http://${LOOPBACK}:${port}${path}`;
@@ -70,12 +72,14 @@ for (const mode of ['send-proxy', 'send-proxy-v2', 'http'] as const) {
 }
 
 for (const [name, run] of Object.entries(BROWSERS)) {
-  test(`in ${name}, the page has the link's rate behind a login, with no warning`, async (t) => {
+  // WebKit gives a WebSocket no login, so its uploads are requests, which this proxy holds.
+  const [tolerance, expected] = name === 'WebKit' ? [0.1, 'buffered'] : [0.03, undefined];
+  test(`in ${name}, the page has the link's rate behind a login, with ${expected ?? 'no warning'}`, async (t) => {
     const server = await startTestServer(t);
     const port = await startSlowLink(t, await startLoginNginx(t, server.ports.http!), LINK_BITS_PER_SECOND);
     const result = await run(t, `http://${LOGIN}@${LOOPBACK}:${port}/speed`);
-    assertLinkRate(result);
-    assert.deepEqual(result.warnings, []);
+    assertLinkRate(result, tolerance);
+    assert.ok(expected ? result.warnings.includes(expected) : result.warnings.length === 0, String(result.warnings));
   });
 
   test(`in ${name}, a fast link is not taken for a proxy`, async (t) => {
@@ -85,6 +89,18 @@ for (const [name, run] of Object.entries(BROWSERS)) {
       ['buffered', 'compressed', 'size-limited', 'no-websocket'].includes(code),
     );
     assert.deepEqual([error, ofProxies], [undefined, []]);
+  });
+}
+
+for (const scheme of ['http', 'https']) {
+  test(`in WebKit over ${scheme}, a link that is faster than it can read is blamed on the device, and is no outage`, async (t) => {
+    const { cert, key } = issueCertificate(tempDir(t), `IP:${LOOPBACK}`);
+    const { ports } = await spawnServe(t, ['--tls-cert-file', cert, '--tls-key-file', key]);
+    const { error, download, warnings } = await BROWSERS.WebKit!(t, `${scheme}://${LOOPBACK}:${ports.http}/`, {
+      durationSeconds: 5,
+    });
+    assert.deepEqual([error, warnings.includes('stalled')], [undefined, false]);
+    assert.ok(download!.warnings.includes('device-busy'), String(download!.warnings));
   });
 }
 

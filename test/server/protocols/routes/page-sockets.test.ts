@@ -37,6 +37,17 @@ test('a download runs until the client closes, and then frees its slot', async (
   assert.equal(await server.metric('speedfleet_transfers_total', { protocol: 'http', outcome: 'client_closed' }), 1);
 });
 
+test('a download with a window sends what its client allows and one message more, and counts no more than that', async (t) => {
+  const server = await startTestServer(t, { connection_timeout_ms: 3000 });
+  const { socket, heard } = open(t, server, '/api/download?window=100000');
+  await waitFor('the first window', () => heard.bytes >= 100_000);
+  for (const text of ['x', '-1', '5', '200000']) socket.send(text);
+  await once(socket, 'close');
+  assert.ok(heard.bytes >= 200_000 && heard.bytes < 200_000 + 4096, String(heard.bytes));
+  await waitFor('the timeout', () => server.metric('speedfleet_transfers_total', { outcome: 'timeout' }));
+  assert.equal(await server.metric('speedfleet_transferred_bytes_total'), heard.bytes);
+});
+
 test('a WebSocket needs a token even where it names the size of a probe', async (t) => {
   const { socket } = open(t, (await startGuardedServer(t)).server, '/api/download?bytes=1');
   assert.equal((await once(socket, 'unexpected-response'))[1].statusCode, 401);
