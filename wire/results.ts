@@ -54,6 +54,7 @@ export interface PageSetup {
   isEmbeddable: boolean;
   /** Where a visitor gets a fresh link, or another server. */
   directoryUrl: string | null;
+  needsToken: boolean;
   /** Set on a result's own page. */
   shared?: ShownResult | undefined;
 }

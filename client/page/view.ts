@@ -128,7 +128,10 @@ export function showResult(result: Result): void {
 export function showShared({ details, ...shared }: ShownResult): void {
   document.body.dataset.state = 'shared';
   find('#run').hidden = true;
-  Object.assign(find('#own-test'), { hidden: false, href: withQuery('../', carriedBy(shared.id)) });
+  Object.assign(find('#own-test'), {
+    hidden: false,
+    href: withQuery((setup.needsToken && setup.directoryUrl) || '../', carriedBy(shared.id)),
+  });
   const time = new Date(shared.storedAt).toLocaleString(wording.language.tag, {
     dateStyle: 'medium',
     timeStyle: 'long',

@@ -33,6 +33,7 @@ export class Pages {
     this.#setup = {
       storesResults: settings.results_database !== 'off',
       isEmbeddable: settings.page_frame_ancestors.length > 0,
+      needsToken: settings.access_public_keys.length > 0,
       directoryUrl: directoryOf(settings),
     };
   }

@@ -157,7 +157,6 @@ for (const mode of ['send-proxy', 'send-proxy-v2', 'http'] as const) {
 for (const [name, run] of Object.entries(BROWSERS)) {
   test(`in ${name}, the page runs from a URL with a login and a prefix that lacks its last slash`, async (t) => {
     const server = await startTestServer(t);
-    // At loopback's own speed, Firefox can run out of memory here: see the limits in docs/accuracy.md.
     const port = await startSlowLink(t, await startLoginNginx(t, server.ports.http!), LINK_BITS_PER_SECOND);
     assertFinished(await run(t, `http://${LOGIN}@${LOOPBACK}:${port}/speed`, { durationSeconds: 1 }));
   });

@@ -3,9 +3,11 @@ import { test } from 'node:test';
 import { startGuardedServer } from '../support/access-tokens.ts';
 import { runCli } from '../support/process.ts';
 import { launchBrowser, readResult, runPage } from './support/browser.ts';
+import { exported, newFile } from '../support/results.ts';
 
 test('without its token the page says why not, and leads to a link from which it and its commands run', async (t) => {
-  const { entry, url } = await startGuardedServer(t);
+  const results_database = newFile(t);
+  const { directory, entry, url } = await startGuardedServer(t, { results_database });
   const browser = await launchBrowser(t);
   const page = await browser.newPage();
   await page.goto(`${url}/?reference=R-1`);
@@ -24,4 +26,8 @@ test('without its token the page says why not, and leads to a link from which it
   const command = await page.locator('#commands code', { hasText: '--token' }).textContent();
   const { code, stderr } = await runCli([...command!.replaceAll("'", '').split(' ').slice(1), '--duration=1']);
   assert.equal(code, 0, stderr);
+
+  await page.goto(`${url}/results/${(await exported(results_database))[0]!.id}`);
+  await page.getByRole('link', { name: 'Test your own line' }).click();
+  await page.waitForURL(`${directory.url}/`);
 });
