@@ -137,7 +137,8 @@ export function showShared({ details, ...shared }: ShownResult): void {
     timeStyle: 'long',
   });
   showText('#route', `${shared.server} · ${time}`);
-  showText('#status', shared.failure && wording.say(endingOf(shared.failure)));
+  showText('#status');
+  find('#error').textContent = shared.failure ? wording.say(endingOf(shared.failure)) : '';
   showReference(shared.reference);
   showText('#note', wording.say(noteOf(shared)));
   showJson(shared);

@@ -22,7 +22,10 @@ const outage = (seconds: number) => ({ type: 'outage', seconds }) as const;
 const outagesIn = (database: string) =>
   withStore(database, (store) => store.pageOfOutages([{}], { order: 'asc', limit: 9 }));
 const refusal = (isFinal: boolean, waitSeconds?: number) =>
-  new NotStored(new SpeedTestError('rejected', 'no'), isFinal, waitSeconds);
+  new NotStored(
+    new SpeedTestError('rejected', 'no', undefined, { status: 429, retryAfterSeconds: waitSeconds }),
+    isFinal,
+  );
 
 interface Setup {
   folder?: string;

@@ -6,6 +6,7 @@ import { test, type TestContext } from 'node:test';
 import { measure } from '../../../client/index.ts';
 import { MIB } from '../../../runtime/values.ts';
 import type { Settings } from '../../../server/settings/table.ts';
+import { Placement } from '../../../server/transfer/placement.ts';
 import { startGuardedServer } from '../../support/access-tokens.ts';
 import { exchange, openRaw, uploadRequest, type RawOptions } from '../../support/raw-client.ts';
 import { bytesOf, httpHead, NEEDS_LOOPBACK_RANGE } from '../../support/requests.ts';
@@ -38,7 +39,18 @@ const sizesOf = (kept: { thread?: string }[]) =>
   [...Map.groupBy(kept, ({ thread }) => thread).values()].map(({ length }) => length);
 
 test("a client's connections are dealt out evenly, wherever other clients' are", NEEDS_LOOPBACK_RANGE, async (t) => {
-  const { keepMany, untilOpen, metric } = await start(t);
+  const allocate = t.mock.method(Placement, 'allocate');
+  const { keep, untilOpen, metric } = await start(t);
+  // A thread counts a connection as busy, with a weight of 1,024, for a moment after its client has the answer.
+  const weights = new Int32Array(allocate.mock.calls[0]!.result!);
+  const keepMany = async (count: number, options?: RawOptions) => {
+    const kept = [];
+    while (kept.length < count) {
+      kept.push(await keep(options));
+      await waitFor('the connection to be idle', () => weights.every((weight) => weight < 1024));
+    }
+    return kept;
+  };
   const others = await keepMany(15, { localAddress: '127.0.0.2' });
   for (const { socket, thread } of others) if (thread === others[1]!.thread) socket.destroy();
   await untilOpen(10);
