@@ -128,10 +128,10 @@ export function showResult(result: Result): void {
 export function showShared({ details, ...shared }: ShownResult): void {
   document.body.dataset.state = 'shared';
   find('#run').hidden = true;
-  Object.assign(find('#own-test'), {
-    hidden: false,
-    href: withQuery((setup.needsToken && setup.directoryUrl) || '../', carriedBy(shared.id)),
-  });
+  const testUrl = (setup.needsToken && setup.directoryUrl) || '../';
+  const link = Object.assign(find('#own-test'), { hidden: false, href: linkTo(testUrl) });
+  // Only at the click, since a result's page never holds its subscriber, and may be saved and sent on.
+  link.addEventListener('click', () => (link.href = withQuery(testUrl, carriedBy(shared.id))));
   const time = new Date(shared.storedAt).toLocaleString(wording.language.tag, {
     dateStyle: 'medium',
     timeStyle: 'long',
