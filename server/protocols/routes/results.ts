@@ -113,7 +113,7 @@ export class ResultRoutes {
         { cause, retryAfterSeconds },
         cause === 'noResult' ? pathHome(path) : undefined,
       );
-      answerWithPage(wire, REFUSALS[cause], page, headers);
+      answerWithPage(connection, wire, REFUSALS[cause], page, headers);
     };
     try {
       const waitSeconds = await this.#results.takeTurn('open', proxies.clientOf(connection.address, wire.headers));
@@ -131,7 +131,7 @@ export class ResultRoutes {
           result,
           new URL(resultPath(id), baseOf(this.#context.settings, connection, wire)).href,
         );
-        answerWithPage(wire, 200, page, NOT_INDEXED);
+        answerWithPage(connection, wire, 200, page, NOT_INDEXED);
       } else if (form === 'png') {
         const png = await this.#results.draw(
           result,

@@ -3,6 +3,7 @@ import { acceptsHtml, pathHome } from '../../../pages/visit.ts';
 import type { Page } from '../../../pages/layout.ts';
 import { causeOf } from '../../../runtime/errors.ts';
 import type { ServerContext } from '../../context.ts';
+import type { Connection } from '../../transfer/connection.ts';
 import type { Pages } from '../../web/page.ts';
 import { admitRequest, describeRefusal } from '../http/admit.ts';
 import { answer, splitTarget, type Dispatcher, type Exchange, type Headers, type Wire } from '../http/exchange.ts';
@@ -81,10 +82,12 @@ export class Router implements Dispatcher {
       const view = isGet ? this.#results?.viewAt(target) : undefined;
       if (view) return void this.#results?.show(connection, wire, target, view);
       const visit = { query, headers: wire.headers };
-      if (isGet && path === '/') return void this.#sendPage(wire, 200, (pages) => pages.test(visit));
+      if (isGet && path === '/') return void this.#sendPage(connection, wire, 200, (pages) => pages.test(visit));
       if (!route && isGet && acceptsHtml(visit)) {
         const home = path === '' ? this.#context.settings.base_path : pathHome(path);
-        return void this.#sendPage(wire, 404, (pages) => pages.layout.notice(visit, { cause: 'noPage' }, home));
+        return void this.#sendPage(connection, wire, 404, (pages) =>
+          pages.layout.notice(visit, { cause: 'noPage' }, home),
+        );
       }
       if (!route) return answer(wire, 404);
       const allowed = [...Object.keys(route), ...(route.GET ? ['HEAD'] : []), 'OPTIONS'];
@@ -124,9 +127,9 @@ export class Router implements Dispatcher {
     return this.#pages;
   }
 
-  async #sendPage(wire: Wire, status: number, build: (pages: Pages) => Page): Promise<void> {
+  async #sendPage(connection: Connection, wire: Wire, status: number, build: (pages: Pages) => Page): Promise<void> {
     try {
-      answerWithPage(wire, status, build(await this.#loadPages()));
+      answerWithPage(connection, wire, status, build(await this.#loadPages()));
     } catch (error) {
       this.#context.log.warn({ cause: causeOf(error) }, 'cannot load the test page');
       answer(wire, 500);
