@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import type { DirectionResult } from '../client/measure/estimate.ts';
 import type { Direction } from '../client/measure/transport.ts';
 import { hashOf } from '../runtime/hash.ts';
-import { PLAN_SHARE, type Plan } from '../wire/labels.ts';
+import { PLAN_SHARE, shareOf, type Plan } from '../wire/labels.ts';
 import type { Extremes, Figures, SharedResult, ShownResult } from '../wire/results.ts';
 
 /** What a direction's mean hides. Of a direction that failed there is only the timeline. */
@@ -90,11 +90,8 @@ export const shownOf = ({ details, ...result }: StoredResult): ShownResult => ({
 export const hasRate = (figures: Figures): boolean =>
   (figures.downloadBitsPerSecond ?? figures.uploadBitsPerSecond) !== null;
 
-/** Unset unless the direction has both a rate and a plan. */
-export function shareOfPlan(result: StoredResult, direction: Direction): number | undefined {
-  const [measured, sold] = [result[`${direction}BitsPerSecond`], result.plan?.[`${direction}BitsPerSecond`]];
-  return measured === null || sold === undefined ? undefined : measured / sold;
-}
+export const shareOfPlan = (result: StoredResult, direction: Direction): number | undefined =>
+  shareOf(result[`${direction}BitsPerSecond`], result.plan, direction);
 
 export const isUnderPlan = (result: StoredResult, direction: Direction): boolean =>
   (shareOfPlan(result, direction) ?? 1) < PLAN_SHARE;

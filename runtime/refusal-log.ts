@@ -3,7 +3,7 @@ import type { Log } from './log.ts';
 import { RateLimit } from './rate-limit.ts';
 
 /** Lines about refusals: from each thread, and for one client, reason and cause. */
-export const REFUSAL_LOG_RATES = { all: { perSecond: 1, burst: 20 }, each: { perSecond: 1 / 60, burst: 1 } };
+const REFUSAL_LOG_RATES = { all: { perSecond: 1, burst: 20 }, each: { perSecond: 1 / 60, burst: 1 } };
 
 /** Says who was refused and why, at a bounded rate, so that a flood can neither fill a disk nor hide other clients. */
 export class RefusalLog {

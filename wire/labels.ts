@@ -23,6 +23,16 @@ export const PLAN_FORM = 'DOWN/UP in Mbit/s, such as 100/20';
 /** A rate below this share of the plan's is under the plan. */
 export const PLAN_SHARE = 0.8;
 
+/** Unset unless the direction has both a rate and a plan. */
+export function shareOf(
+  bitsPerSecond: number | null | undefined,
+  plan: Plan | undefined,
+  direction: 'download' | 'upload',
+): number | undefined {
+  const sold = plan?.[`${direction}BitsPerSecond`];
+  return typeof bitsPerSecond === 'number' && sold !== undefined ? bitsPerSecond / sold : undefined;
+}
+
 /** Rounded down, so that what is under 80% never reads 80%. */
 export const percentOf = (share: number): number => Math.floor(100 * share + 1e-9);
 

@@ -1,8 +1,8 @@
 /** What a line is good for, by all its figures: for each use, the worst finding decides. */
-import { PLAN_SHARE, type Plan } from '../../wire/labels.ts';
+import { PLAN_SHARE, shareOf, type Plan } from '../../wire/labels.ts';
 import { lossLevelOf } from '../../wire/loss.ts';
 import type { Grade } from '../measure/grade.ts';
-import { DIRECTIONS, type Direction } from '../measure/transport.ts';
+import { DIRECTIONS } from '../measure/transport.ts';
 import { mayReadLow } from '../measure/warnings.ts';
 import type { DirectionFindings, Findings } from './result.ts';
 
@@ -107,16 +107,12 @@ export function ratingOf(findings: Findings, use: Use): Rating | undefined {
   return { tone: 'good', reason: use === 'video' ? quality : 'fine' };
 }
 
-/** Unset unless the direction has both a rate and a plan. */
-export function shareOfPlan(findings: Findings, plan: Plan | undefined, direction: Direction): number | undefined {
-  const [measured, sold] = [findings[direction]?.bitsPerSecond, plan?.[`${direction}BitsPerSecond`]];
-  return measured === undefined || sold === undefined ? undefined : measured / sold;
-}
-
 /** `unsure` if every direction that is under the plan may have read low. */
 export function planVerdictOf(findings: Findings, plan: Plan | undefined): 'met' | 'under' | 'unsure' | undefined {
   if (!plan || !isWhole(findings)) return undefined;
-  const under = DIRECTIONS.filter((direction) => (shareOfPlan(findings, plan, direction) ?? 1) < PLAN_SHARE);
+  const under = DIRECTIONS.filter(
+    (direction) => (shareOf(findings[direction]?.bitsPerSecond, plan, direction) ?? 1) < PLAN_SHARE,
+  );
   if (under.length === 0) return 'met';
   return under.every((direction) => findings[direction]?.warnings?.some(mayReadLow)) ? 'unsure' : 'under';
 }

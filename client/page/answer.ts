@@ -1,7 +1,7 @@
 /** A result in plain words: what the line is good for, how it compares with the plan, and what to try next. */
-import { percentOf } from '../../wire/labels.ts';
+import { percentOf, shareOf } from '../../wire/labels.ts';
 import { DIRECTIONS } from '../measure/transport.ts';
-import { isInDoubt, nextStepsFor, planVerdictOf, ratingOf, shareOfPlan, USES, type Tone } from './advice.ts';
+import { isInDoubt, nextStepsFor, planVerdictOf, ratingOf, USES, type Tone } from './advice.ts';
 import { build, find, showText } from './dom.ts';
 import type { Findings } from './result.ts';
 import { plan, setup } from './setup.ts';
@@ -11,7 +11,7 @@ const PLAN_TONES = { met: 'good', unsure: 'fair', under: 'poor' };
 
 function showPlan(findings: Findings, tone: Tone | undefined): void {
   for (const direction of DIRECTIONS) {
-    const share = shareOfPlan(findings, plan, direction);
+    const share = shareOf(findings[direction]?.bitsPerSecond, plan, direction);
     const rate = wording.plan({ downloadBitsPerSecond: plan?.[`${direction}BitsPerSecond`] ?? 0 });
     showText(
       `#${direction}-plan`,

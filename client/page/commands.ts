@@ -4,6 +4,12 @@ import { TOKEN_PARAMETER, tokenPrefix, type Info } from '../../wire/page-api.ts'
 import { shellWord } from '../../runtime/shell-word.ts';
 import { DIRECTIONS } from '../measure/transport.ts';
 
+export const buildMmgCommand = (endpoint: string, byteOrder: string | undefined): string =>
+  `speedfleet test ${shellWord(endpoint)}${byteOrder === 'little' ? ' --byte-order little' : ''}`;
+
+export const buildIperf3Command = (host: string, port: number): string =>
+  `iperf3 -c ${shellWord(host)} -p ${shellWord(String(port))}`;
+
 /** Only `-service-url` takes a path or a token, and it tests one direction. */
 function buildNdt7Command(base: URL, token: string | undefined): string {
   const secure = base.protocol === 'https:';
@@ -27,16 +33,10 @@ export function buildCommands(
   const base = new URL('.', page);
   const { mmg, iperf3 } = info.ports;
   const commands: [string, string][] = [];
-  if (mmg) {
-    const order = info.byteOrder === 'little' ? ' --byte-order little' : '';
-    commands.push(['Speedfleet', `speedfleet test ${shellWord(`${page.hostname}:${mmg}`)}${order}`]);
-  }
+  if (mmg) commands.push(['Speedfleet', buildMmgCommand(`${page.hostname}:${mmg}`, info.byteOrder)]);
   const flag = token ? ` --token=${shellWord(token)}` : '';
   commands.push([mmg ? 'HTTP' : 'Speedfleet', `speedfleet test ${shellWord(base.href)}${flag}`]);
-  if (iperf3) {
-    const host = page.hostname.replace(/^\[|\]$/g, '');
-    commands.push(['iperf3', `iperf3 -c ${shellWord(host)} -p ${shellWord(String(iperf3))}`]);
-  }
+  if (iperf3) commands.push(['iperf3', buildIperf3Command(page.hostname.replace(/^\[|\]$/g, ''), iperf3)]);
   commands.push(['ndt7', buildNdt7Command(base, token)]);
   const server = token ? new URL(`.${tokenPrefix(encodeURIComponent(token))}/`, base).href : base.href;
   const routes = { dlURL: 'garbage', ulURL: 'empty', pingURL: 'empty', getIpURL: 'getIP' };

@@ -1,6 +1,6 @@
 /** How to test against a listed server from a terminal, for each protocol that needs no token. */
+import { buildIperf3Command, buildMmgCommand } from '../../client/page/commands.ts';
 import { formatEndpoint } from '../../runtime/address.ts';
-import { shellWord } from '../../runtime/shell-word.ts';
 import type { Entry } from '../../wire/directory.ts';
 
 export function commandsFor({
@@ -9,14 +9,11 @@ export function commandsFor({
   byteOrder,
 }: Pick<Entry, 'host' | 'ports' | 'byteOrder'>): { client: string; command: string }[] {
   const commands = [];
-  if (ports.mmg !== undefined) {
-    const order = byteOrder === 'little' ? ' --byte-order little' : '';
+  if (ports.mmg !== undefined)
     commands.push({
       client: 'Speedfleet',
-      command: `speedfleet test ${shellWord(formatEndpoint({ host, port: ports.mmg }))}${order}`,
+      command: buildMmgCommand(formatEndpoint({ host, port: ports.mmg }), byteOrder),
     });
-  }
-  if (ports.iperf3 !== undefined)
-    commands.push({ client: 'iperf3', command: `iperf3 -c ${shellWord(host)} -p ${ports.iperf3}` });
+  if (ports.iperf3 !== undefined) commands.push({ client: 'iperf3', command: buildIperf3Command(host, ports.iperf3) });
   return commands;
 }
