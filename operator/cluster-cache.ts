@@ -142,6 +142,11 @@ export class ClusterCache {
     this.onDemand = [this.ingresses, this.httpRoutes, this.gateways, this.runs, this.schedules, this.nodes];
   }
 
+  /** Of the caches without which the operator cannot work, the first that may be out of date. */
+  get stale(): Cache<KubeObject> | undefined {
+    return this.caches.find(({ problem }) => problem);
+  }
+
   /** Keeps the caches current until `stop` is aborted. */
   watch(stop: AbortSignal): void {
     for (const cache of this.caches) void cache.run(stop);

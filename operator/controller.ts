@@ -66,7 +66,13 @@ export function startController({ timeReconcile, term, ...deps }: Term): WorkQue
     }
   }
 
-  const queue = new WorkQueue({ ...QUEUE, work: (item, deadline) => timeReconcile(() => work(item, deadline)) });
+  const queue = new WorkQueue({
+    ...QUEUE,
+    // Caches catch up one by one after an outage. Acting before the last could bring back what was deleted meanwhile,
+    // or undo the work of the leader before.
+    isPaused: () => cluster.stale !== undefined,
+    work: (item, deadline) => timeReconcile(() => work(item, deadline)),
+  });
   cluster.onChange = ({ kind }, key) => queue.add(`${kind} ${key}`);
   for (const cache of [cluster.runs, cluster.schedules, cluster.servers]) {
     for (const { metadata } of cache.all()) cluster.onChange(cache.kind, keyOf(metadata));

@@ -5,7 +5,7 @@ import type { KubeConfig } from '@kubernetes/client-node';
 import { startAdmin, type AdminOptions } from '../runtime/admin.ts';
 import type { Logger } from '../runtime/log.ts';
 import { createRegistry } from '../runtime/metrics.ts';
-import { pause, SYSTEM_CLOCK } from '../runtime/time.ts';
+import { SYSTEM_CLOCK } from '../runtime/time.ts';
 import { readVersion } from '../runtime/version.ts';
 import { createReconcileMetrics } from './metrics.ts';
 import { startController } from './controller.ts';
@@ -32,8 +32,6 @@ export interface OperatorOptions {
   admin: Pick<AdminOptions, 'host' | 'port'>;
 }
 
-const CACHE_POLL_MS = 100;
-
 /** Runs until `stop` is aborted. A standby keeps its caches too, so that it can take over at once. */
 export async function runOperator(options: OperatorOptions, log: Logger, stop: AbortSignal): Promise<void> {
   const { config, defaults } = options;
@@ -42,9 +40,6 @@ export async function runOperator(options: OperatorOptions, log: Logger, stop: A
   let queue: WorkQueue | undefined;
 
   async function lead(term: Scope): Promise<void> {
-    // A cache that an outage has left behind could make it undo the work of the leader before.
-    while (!term.signal.aborted && cluster.caches.some(({ problem }) => problem))
-      await pause(CACHE_POLL_MS, term.signal);
     if (term.signal.aborted) return;
     const client = new KubeClient(transport, term);
     const registrar = new Registrar(new Directories(options.directories), cluster, log);
@@ -68,8 +63,8 @@ export async function runOperator(options: OperatorOptions, log: Logger, stop: A
     depth: () => queue?.depth ?? 0,
   });
   const whyNotReady = (): string | undefined => {
-    const behind = cluster.caches.find(({ problem }) => problem);
-    return behind ? `${behind.kind.plural}: ${behind.problem}` : elector.problem && `the Lease: ${elector.problem}`;
+    const { stale } = cluster;
+    return stale ? `${stale.kind.plural}: ${stale.problem}` : elector.problem && `the Lease: ${elector.problem}`;
   };
   // Losing the API server makes it not ready but leaves it healthy: a restart would not bring the API server back.
   const admin = await startAdmin({ ...options.admin, registry, whyNotReady });

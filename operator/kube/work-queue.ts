@@ -9,11 +9,16 @@ export interface WorkQueueOptions {
   concurrency: number;
   /** One reconcile. It must not reject, and should end soon after `deadline` is aborted. */
   work(key: string, deadline: AbortSignal): Promise<Requeue>;
+  /** While this is true no reconcile starts, and no key is lost. Those under way go on. */
+  isPaused(): boolean;
   /** A reconcile that takes longer goes on, but leaves its place to another key, so that stuck keys cannot take them all. */
   slowAfterMs: number;
   deadlineMs: number;
   retryMs: { first: number; max: number };
 }
+
+/** How soon the end of a pause is noticed. */
+export const PAUSE_POLL_MS = 100;
 
 interface Running {
   again: boolean;
@@ -33,6 +38,7 @@ export class WorkQueue {
   readonly #placed = new Set<string>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
   readonly #failures = new Map<string, number>();
+  #pauseTimer: NodeJS.Timeout | undefined;
   #stopped = false;
 
   constructor(options: WorkQueueOptions) {
@@ -59,12 +65,18 @@ export class WorkQueue {
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#waiting.clear();
+    clearTimeout(this.#pauseTimer);
     for (const timer of this.#timers.values()) clearTimeout(timer);
     for (const { deadline } of this.#running.values()) deadline.abort(new Error('the queue was stopped'));
     for (const { done } of [...this.#running.values()]) await done;
   }
 
   #startWorkers(): void {
+    clearTimeout(this.#pauseTimer);
+    if (this.#waiting.size > 0 && this.#options.isPaused()) {
+      this.#pauseTimer = setTimeout(() => this.#startWorkers(), PAUSE_POLL_MS);
+      return;
+    }
     for (const key of this.#waiting) {
       if (this.#placed.size >= this.#options.concurrency) return;
       this.#waiting.delete(key);

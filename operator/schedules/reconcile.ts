@@ -61,6 +61,7 @@ async function createRun({ client, cluster }: ScheduleDeps, run: StoredRun): Pro
 export async function reconcileSchedule(deps: ScheduleDeps, key: string): Promise<Requeue> {
   const { client, cluster, now } = deps;
   await cluster.runs.need();
+  await cluster.schedules.need();
   const schedule = cluster.schedules.get(key);
   if (!schedule || schedule.metadata.deletionTimestamp) return REST;
 

@@ -87,22 +87,32 @@ test('an operator before an API server that fails', { timeout: 600_000 }, async 
   }
 
   await t.test('a list that fails is tried again, and a resource deleted meanwhile stays deleted', async () => {
-    const lift = proxy.inject(isList, { kind: 'status', code: 500, message: 'etcd is away' });
+    const away: Fault = { kind: 'status', code: 500, message: 'etcd is away' };
+    const liftServers = proxy.inject((request) => isList(request) && request.resource === 'speedtestservers', away);
+    const lift = proxy.inject(isList, away);
     const liftGone = proxy.inject(isWatch, { kind: 'status', code: 410 });
     proxy.reset(isWatch);
     await expectNotReady(/etcd is away/);
     await watchesUp(0);
+    const since = proxy.record();
     await ns.kubectl('delete', 'speedtest/bystander');
+    for (const child of ['deployment', 'service']) await ns.gone(`${child}/bystander`);
     liftGone();
     lift();
+    // It now knows that the children are gone, and still holds the resource that wanted them.
+    await watchesUp(WATCHED_KINDS.length - 1);
+    await waitFor(
+      'the resource to be queued or written',
+      async () => since(isWork).length > 0 || (await operator.metric('queue_depth')) > 0,
+    );
+    liftServers();
     await operator.ready();
-    const since = proxy.record();
     await (
       await change()
     )();
     await ns.gone('deployment/bystander');
     assert.deepEqual(
-      since((request) => isWork(request) && request.name === 'bystander'),
+      since((request) => isWork(request) && request.name === 'bystander').map(({ verb, path }) => `${verb} ${path}`),
       [],
     );
   });

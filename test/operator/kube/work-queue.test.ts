@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test, type TestContext } from 'node:test';
 import { setImmediate as turn } from 'node:timers/promises';
-import { WorkQueue, type Requeue } from '../../../operator/kube/work-queue.ts';
+import { PAUSE_POLL_MS, WorkQueue, type Requeue } from '../../../operator/kube/work-queue.ts';
 import { fc } from '../../support/fuzz.ts';
 
 const OPTIONS = { concurrency: 2, slowAfterMs: 2000, deadlineMs: 60_000, retryMs: { first: 500, max: 300_000 } };
@@ -13,13 +13,16 @@ function setUp(t: TestContext, onStart: (key: string) => void = () => {}) {
   t.mock.timers.reset();
   t.mock.timers.enable({ apis: ['setTimeout'] });
   const running: { key: string; deadline: AbortSignal; resolve(next: Requeue): void }[] = [];
+  let isPaused = false;
   const queue = new WorkQueue({
     ...OPTIONS,
+    isPaused: () => isPaused,
     work: (key, deadline) => new Promise((resolve) => (running.push({ key, deadline, resolve }), onStart(key))),
   });
   return {
     queue,
     running,
+    pause: (paused: boolean) => void (isPaused = paused),
     keys: () => running.map(({ key }) => key),
     add: (...keys: string[]) => (keys.forEach((key) => queue.add(key)), turn()),
     finish: (next: Requeue, at = 0) => (running.splice(at, 1)[0].resolve(next), turn()),
@@ -27,19 +30,20 @@ function setUp(t: TestContext, onStart: (key: string) => void = () => {}) {
   };
 }
 
-test('in any order of events, a key has one reconcile at a time, none is lost and none runs without cause', async (t) => {
+test('in any order of events, a key has one reconcile at a time, none is lost and none runs without cause or in a pause', async (t) => {
   const next = fc.constantFrom<Requeue>(REST, RETRY, { kind: 'recheck', afterMs: 1000 });
   const step = fc.oneof(
     fc.record({ add: fc.array(fc.constantFrom(...'abcde'), { maxLength: 4 }) }),
     fc.record({ finish: fc.nat(), next }),
     fc.record({ tickMs: fc.integer({ min: 1, max: 3000 }) }),
+    fc.record({ paused: fc.boolean() }),
   );
   await fc.assert(
     fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), async (steps) => {
       const [owed, startedMs, uncalledFor] = [new Set<string>(), new Map<string, number>(), [] as string[]];
-      let nowMs = 0;
-      const { queue, running, keys, add, finish, tick } = setUp(t, (key) => {
-        if (!owed.delete(key)) uncalledFor.push(key);
+      let [nowMs, isPaused] = [0, false];
+      const { queue, running, keys, add, finish, tick, pause } = setUp(t, (key) => {
+        if (!owed.delete(key) || isPaused) uncalledFor.push(key);
         startedMs.set(key, nowMs);
       });
       for (const each of steps) {
@@ -49,6 +53,10 @@ test('in any order of events, a key has one reconcile at a time, none is lost an
         } else if ('tickMs' in each) {
           nowMs += each.tickMs;
           await tick(each.tickMs);
+        } else if ('paused' in each) {
+          pause((isPaused = each.paused));
+          nowMs += PAUSE_POLL_MS;
+          await tick(PAUSE_POLL_MS);
         } else if (running.length > 0) {
           const at = each.finish % running.length;
           if (each.next !== REST) owed.add(running[at].key);
@@ -56,8 +64,9 @@ test('in any order of events, a key has one reconcile at a time, none is lost an
         }
         assert.equal(new Set(keys()).size, running.length);
         const placed = keys().filter((key) => nowMs - startedMs.get(key)! < OPTIONS.slowAfterMs).length;
-        assert.ok(queue.depth > 0 ? placed === OPTIONS.concurrency : placed <= OPTIONS.concurrency);
+        assert.ok(queue.depth > 0 && !isPaused ? placed === OPTIONS.concurrency : placed <= OPTIONS.concurrency);
       }
+      pause((isPaused = false));
       await tick(OPTIONS.retryMs.max);
       while (running.length > 0) await finish(REST);
       assert.deepEqual([[...owed], uncalledFor, queue.depth], [[], [], 0]);
