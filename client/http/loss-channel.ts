@@ -8,8 +8,11 @@ import type { LossTrace } from '../measure/trace.ts';
 import type { LossMeter } from '../measure/transport.ts';
 import type { Channel, Web } from './web.ts';
 
-/** For the last report. The phases before it have been reported already. */
-const FINISH_MS = 3000;
+/**
+ * The wait for the last report. The phases before it have been reported already. It takes a round trip to ask, two for
+ * the server to hear of duplicates, and more for each probe that must be sent again.
+ */
+const FINISH = { ms: 3000, roundTrips: 8, mostMs: 15_000 };
 /** A new pace is worth a message if it differs by this factor. */
 const PACE_STEP = 1.25;
 /** And any pace this often, or the server takes the page for gone. */
@@ -25,17 +28,25 @@ function traceOf(report: LossReport | null | undefined): LossTrace {
   return trace;
 }
 
+export interface LossPlan {
+  path: string;
+  /** The latest, with the queue that the test has left. */
+  roundTripMs(): number;
+}
+
 export class LossChannel implements LossMeter {
   /** A small frame with the headers of Ethernet, IP, TCP and TLS. */
   readonly probeBytes = 100;
   readonly #channel: Channel;
+  readonly #plan: LossPlan;
   readonly #closed = new AbortController();
   #isOpen = false;
   #pace: { phase: LossPhase; gapMs: number; atMs: number } | undefined;
   #trace: LossTrace | undefined;
 
-  private constructor(web: Web, path: string, onSettled: () => void) {
-    this.#channel = web.openChannel(path, {
+  private constructor(web: Web, plan: LossPlan, onSettled: () => void) {
+    this.#plan = plan;
+    this.#channel = web.openChannel(plan.path, {
       onOpen: () => {
         this.#isOpen = true;
         onSettled();
@@ -54,9 +65,9 @@ export class LossChannel implements LossMeter {
   }
 
   /** Nothing if no WebSocket opens within `waitMs`. */
-  static open(web: Web, path: string, waitMs: number, outer: AbortSignal): Promise<LossChannel | undefined> {
+  static open(web: Web, plan: LossPlan, waitMs: number, outer: AbortSignal): Promise<LossChannel | undefined> {
     return scoped(outer, async (signal, stop) => {
-      const meter = new LossChannel(web, path, stop);
+      const meter = new LossChannel(web, plan, stop);
       await sleep(waitMs, signal);
       return meter.#isOpen ? meter : void meter.close();
     });
@@ -80,7 +91,7 @@ export class LossChannel implements LossMeter {
     if (!signal.aborted && this.#isOpen) {
       await scoped(signal, (own, stop) => {
         this.#closed.signal.addEventListener('abort', stop);
-        return sleep(FINISH_MS, own);
+        return sleep(Math.min(FINISH.mostMs, FINISH.ms + FINISH.roundTrips * this.#plan.roundTripMs()), own);
       });
     }
     return this.#trace;

@@ -62,7 +62,8 @@ export class HttpTransport implements Transport {
 
   /** For a server whose greeting offers it. */
   openLossChannel(signal: AbortSignal): Promise<LossChannel | undefined> {
-    return LossChannel.open(this.#web, this.#api.pathOf('loss'), this.#handshakeMs(), signal);
+    const plan = { path: this.#api.pathOf('loss'), roundTripMs: (): number => this.#roundTripMs };
+    return LossChannel.open(this.#web, plan, this.#handshakeMs(), signal);
   }
 
   limits(direction: Direction): Limits {
@@ -110,7 +111,12 @@ export class HttpTransport implements Transport {
 
   async upload(bytes: number, listener: Listener, signal: AbortSignal): Promise<Confirmation | undefined> {
     const prefersRequest = this.#uploadsAre === 'cheaper-as-requests' && this.#requests < FIRST_STREAMS;
-    if (!prefersRequest && (await this.#tryChannel('upload', listener, signal))) return undefined;
+    if (!prefersRequest) {
+      // Only a browser makes its first handshakes wait for each other. Elsewhere they end within their own limit.
+      if (this.#hasChannels ?? this.#web.hasFewConnections) listener.onBytes(0);
+      if (await this.#tryChannel('upload', listener, signal)) return undefined;
+      listener.onUnconfirmed?.();
+    }
     if (this.#web.probesShareConnection) await this.#admitBesideProbes(listener, signal);
     // What a proxy does to requests is no matter where WebSockets pass.
     const warn = (code: DirectionWarning): void =>

@@ -108,7 +108,7 @@ export class TestStreams {
       else markedMs = mark[0];
       stream.marks.push(mark);
     };
-    return { ...this.#recording.listener, onBytes };
+    return { ...this.#recording.listener, onBytes, onUnconfirmed: () => void (stream.state = 'unconfirmed') };
   }
 
   async #keepBusy(stream: StreamTrace, index: number, outer: AbortSignal): Promise<void> {

@@ -18,6 +18,8 @@ export type Mark = [atMs: number, bytes: number];
 export interface Listener {
   /** So many more bytes are known to have reached the far end. Bytes in a send buffer never are. */
   onBytes(count: number): void;
+  /** An upload that was to be counted as it arrives will be counted by its confirmation after all. */
+  onUnconfirmed?(): void;
   /** The load of a replica that carries payload. Not every release tells. */
   onLoad(replica: string, mark: LoadMark): void;
   warn(code: DirectionWarning): void;
@@ -54,7 +56,8 @@ export interface Transport {
   download(bytes: number, listener: Listener, signal: AbortSignal): Promise<void>;
   /**
    * Uploads about `bytes`, and gives their confirmation. A transport that hears of bytes as they arrive does better: it
-   * calls `onBytes` at once, goes on for as long as it can, and gives nothing.
+   * calls `onBytes` at once, goes on for as long as it can, and gives nothing. It calls before it has a connection, since
+   * the count stands still for an unconfirmed upload, and on a full link a handshake may never end.
    */
   upload(bytes: number, listener: Listener, signal: AbortSignal): Promise<Confirmation | undefined>;
   /** One round trip in ms, on a connection that carries no payload. */

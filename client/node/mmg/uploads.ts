@@ -80,8 +80,8 @@ export class Uploads {
         : refusal(target);
     const onConnect = (connected: Socket): void => {
       [socket, handshakeMs] = [connected, performance.now() - startMs];
-      live?.onBytes(0);
     };
+    live?.onBytes(0);
     await upload(target, this.#payload, bytes, { onConnect, ackedBytes: readAcks, explainCut }).finally(() =>
       clearInterval(ticker),
     );

@@ -175,6 +175,7 @@ export class SimulatedLink implements Transport, Device {
       throw new SpeedTestError('full', `${this.label} is full`);
     }
     if (this.#scene.uploads === 'live') {
+      listener.onBytes(0);
       return void (await this.#transfer('upload', Infinity, (count) => listener.onBytes(count), signal));
     }
     if (this.#scene.firstLiveBytes && !this.#begun.has(listener)) {

@@ -77,6 +77,12 @@ for (const [percent, delayMs] of [
   });
 }
 
+test('the last phase has its figure where a round trip takes over a second', async (t) => {
+  const link = await createLink(t, { delayMs: 1200 });
+  await serveStamp(link);
+  assert.equal(totalsOf((await runPage(link, URL)).loss).down, 0);
+});
+
 test('a link that reorders and duplicates reads 0', async (t) => {
   const link = await createLink(t, { delayMs: 20, disorderPercent: 10 });
   await serveStamp(link);
