@@ -10,6 +10,8 @@ import type { Result } from './result.ts';
 import { base, labels, token } from './setup.ts';
 import type { Sharing } from './share.ts';
 
+/** A browser cannot take back the upload's last bytes, which may fill a slow line for many seconds after the test. */
+const RESULT_SAVING_MS = 30_000;
 /** Within the time for which the server remembers the test's payload. */
 const FAILURE_SAVING = { tries: 20, pauseMs: 4000 };
 
@@ -21,12 +23,12 @@ export interface Saving {
 }
 
 /** However often the function that this gives is called, the server keeps one result, under the time of the test. */
-function prepare(saving: Saving): () => Promise<Sharing> {
+function prepare(saving: Saving, limitMs?: number): () => Promise<Sharing> {
   const [key, endedAtMs] = [crypto.getRandomValues(new BigUint64Array(3)).join('-'), Date.now()];
   return async () => {
     const ageSeconds = Math.max(0, Date.now() - endedAtMs) / 1000;
     const body = { ...saving.result, key, ageSeconds };
-    const id = await new Api(saving.web, token).store(body, labels, deadline(), storingRouteFor(ageSeconds));
+    const id = await new Api(saving.web, token).store(body, labels, deadline(limitMs), storingRouteFor(ageSeconds));
     saving.onStored(id);
     return { kind: 'saved', url: new URL(resultPath(id), base).href };
   };
@@ -34,7 +36,7 @@ function prepare(saving: Saving): () => Promise<Sharing> {
 
 /** Gives how the first try went. The visitor may ask for more. */
 export function saveResult(saving: Saving): Promise<Sharing> {
-  const store = prepare(saving);
+  const store = prepare(saving, RESULT_SAVING_MS);
   const attempt = async (): Promise<Sharing> => {
     saving.show({ kind: 'saving' });
     const sharing = await store().catch((error: unknown): Sharing => ({
