@@ -33,6 +33,7 @@ export class Capacity {
   readonly #unconfirmedRate: ClientRate;
   /** As last counted, and what this server has added since. */
   #counts: { all: number; unconfirmed: number } | undefined;
+  readonly #additions = { begun: 0, ended: 0 };
 
   constructor(maxCount: number, table: Table = RESULTS) {
     const { shareOfMaxCount, min, max } = RULES[table].perDay;
@@ -53,9 +54,15 @@ export class Capacity {
     return unconfirmed >= this.#maxCount - all;
   }
 
+  /** The database may or may not have seen what was added meanwhile. Within that range, this server's own count stands. */
   async recount(store: Store): Promise<void> {
+    const endedBefore = this.#additions.ended;
     const all = await store.count({}, this.#table);
-    this.#counts = { all, unconfirmed: this.#table === OUTAGES ? all : await store.count({ concern: 'unconfirmed' }) };
+    const unconfirmed = this.#table === OUTAGES ? all : await store.count({ concern: 'unconfirmed' });
+    const overlapping = this.#additions.begun - endedBefore;
+    const merge = (counted: number, own: number): number => Math.min(counted + overlapping, Math.max(counted, own));
+    const counts = (this.#counts ??= { all, unconfirmed });
+    [counts.all, counts.unconfirmed] = [merge(all, counts.all), merge(unconfirmed, counts.unconfirmed)];
   }
 
   /** Runs `add` if there is room. A result that fails to be added takes none. */
@@ -71,6 +78,7 @@ export class Capacity {
       if (!isConfirmed) counts.unconfirmed += by;
     };
     change(1);
+    this.#additions.begun++;
     try {
       const added = await add();
       if (!isConfirmed) this.#unconfirmedRate.take(address);
@@ -78,6 +86,8 @@ export class Capacity {
     } catch (error) {
       change(-1);
       throw error;
+    } finally {
+      this.#additions.ended++;
     }
   }
 }
