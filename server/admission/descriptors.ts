@@ -1,5 +1,6 @@
 /** Keeps connections under the limit on open files, at which the server could neither refuse nor answer a probe. */
 import { readFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { MAX_BEING_REFUSED, SPARE_DESCRIPTORS } from '../limits.ts';
 
 export interface DescriptorBudget {
@@ -31,4 +32,13 @@ export function budgetDescriptors(wantedSockets: number, limit: number, threads 
     `max_sockets is held to ${maxSockets}, because this process may open only ${limit} files: ` +
     `raise that limit (ulimit -n, LimitNOFILE) to ${enough}, or lower max_sockets`;
   return { maxSockets, maxBeingRefused, warning };
+}
+
+/**
+ * Has libuv open this thread's spare descriptor now, which it otherwise does at the thread's first socket. When none is
+ * left, the main thread gives up its own spare for a moment to shed connections. A worker that took it then would leave
+ * the main thread spinning on a listener that it cannot accept from. The socket here never gets an address to call.
+ */
+export function openSpareDescriptor(): void {
+  connect({ host: 'unresolved.invalid', port: 1, lookup() {} }).destroy();
 }

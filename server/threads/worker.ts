@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { loadKernel } from '../../runtime/kernel.ts';
 import { Caller, serveCalls } from '../../runtime/thread-calls.ts';
+import { openSpareDescriptor } from '../admission/descriptors.ts';
 import { createContext } from '../context.ts';
 import { MAX_THREAD_CALLS, THREAD_ANSWER_MS } from '../limits.ts';
 import { createServices } from '../protocols/services.ts';
@@ -33,6 +34,7 @@ const context = createContext(setup, thread, {
   peers: undefined,
   results: setup.settings.results_database === 'off' ? undefined : results,
 });
+openSpareDescriptor();
 const own = new PayloadThread(context);
 await createServices(context, own.services);
 serveCalls<WorkerCalls>(port, Object.assign(own, { flushLog: () => log.flush() }));

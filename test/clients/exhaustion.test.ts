@@ -1,11 +1,12 @@
 /** The real process, short of descriptors, of disk space or of a reader for its log. It needs /proc and prlimit. */
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { test, type TestContext } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import { ADDRESSES } from '../../server/protocols/stamp/limits.ts';
 import { type Endpoint } from '../../runtime/address.ts';
+import { orNothing } from '../../runtime/errors.ts';
 import { KIB, MIB } from '../../runtime/values.ts';
 import { call, listingOf, outcome } from '../directory/calls.ts';
 import { spawnDirectory } from '../support/directory.ts';
@@ -67,6 +68,19 @@ test('when descriptors run out all the same, tests go on, nothing spins, and it 
   assert.equal(await finishUpload(), 'FIN');
   for (const { socket } of clients) socket.destroy();
   await waitForDownload(t, server);
+});
+
+test('a thread has opened all that it needs before its first connection, when none may be left', async (t) => {
+  const server = await spawnServe(t, ['--num-threads=2']);
+  const folder = `/proc/${server.child.pid}/fd`;
+  const targetOf = (fd: string) => orNothing(() => readlinkSync(`${folder}/${fd}`));
+  const spares = () => readdirSync(folder).filter((fd) => targetOf(fd) === '/dev/null');
+  const before = spares();
+  const clients = await crowd(t, server, 8);
+  for (const { socket } of clients) socket.write(uploadRequest(KIB, KIB));
+  await Promise.all(clients.map(({ reply }) => reply));
+  assert.deepEqual(spares(), before);
+  assert.equal(before.length, 2);
 });
 
 test("with no descriptor to spare, the reflector's look at the host's addresses does not end the server", async (t) => {
