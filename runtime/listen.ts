@@ -16,7 +16,7 @@ const BACKLOG = 4096;
 
 export function listenFailure({ host, port, flag }: ListenOptions, error: unknown): Failure {
   const where = host === undefined ? `port ${port}` : formatEndpoint({ host, port });
-  return new Failure(`cannot listen on ${where} (${flag}): ${causeOf(error)}`);
+  return new Failure(`cannot listen on ${where} (${flag}): ${causeOf(error)}`, { cause: error });
 }
 
 /** Starts listening and gives the port that was bound. */

@@ -43,8 +43,8 @@ export class Gate {
     if (service) own.services.set(protocol, service);
     const served = { protocol, service: own.services.get(protocol)! };
     const server = createServer({ allowHalfOpen: true });
-    this.#listeners.push(server);
     const port = await listen(server, options);
+    this.#listeners.push(server);
     this.#tune(server);
     const open = (socket: Socket): void => this.#open(socket.setNoDelay(true), served);
     server.on('error', (error) =>

@@ -29,7 +29,7 @@ export async function startListeners(
     http: (where) => gate.listen(where, 'http'),
     async iperf3(where) {
       const { startIperf3 } = await import('./protocols/iperf3/service.ts');
-      return startIperf3(context, where, (service) => gate.listen(where, 'iperf3', service));
+      return startIperf3(context, where, (picked, service) => gate.listen(picked, 'iperf3', service));
     },
     async stamp(where) {
       const sockets = await (await import('./protocols/stamp/service.ts')).startStamp(context, where, registry);

@@ -5,6 +5,7 @@ import type { Acceptor } from '../../server/transfer/accept.ts';
 import { captureLog, databaseTried, type LogLine } from './log.ts';
 import { LOOPBACK_SETTINGS } from './loopback.ts';
 import { scrapeMetric, type Labels } from './metrics.ts';
+import { freePort } from './tcp.ts';
 
 export interface TestServer extends RunningServer {
   host: string;
@@ -27,6 +28,8 @@ export async function startTestServer(
   acceptor?: Acceptor,
 ): Promise<TestServer> {
   const settings = { ...defaultSettings(), ...LOOPBACK_SETTINGS, num_threads: 1, ...overrides };
+  // iperf3's UDP port is open only during a test. Until then the kernel could give one of its own range to another.
+  if (settings.iperf3_udp && settings.iperf3_port === 0) settings.iperf3_port = await freePort();
   const { log, logs } = await captureLog(settings.debug);
   const server = await startServer(settings, log, { fastAcceptor: acceptor, machine: ANY_NUMBER_OF_THREADS });
   t.after(() => server.drain(AbortSignal.abort()));

@@ -34,5 +34,8 @@ export const MAX_UDP_PACKETS_PER_SECOND = { client: 30_000, all: 60_000 };
 export const MAX_UDP_BURST_MS = 10;
 export const UDP_BUFFER_BYTES = 4 * MIB;
 
+/** How many numbers are tried when the port is 0 and must be free for both TCP and UDP. */
+export const FREE_PORT_TRIES = 100;
+
 /** All that a control connection may send: more than its messages can add up to. */
 export const MAX_CONTROL_BYTES = 256 * 1024;

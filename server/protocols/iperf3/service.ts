@@ -1,10 +1,12 @@
 /** iperf3's one port. A connection's cookie says which test it belongs to, so any number of tests can share it. */
+import { errorCode } from '../../../runtime/errors.ts';
 import type { ListenOptions } from '../../../runtime/listen.ts';
 import type { ServerContext } from '../../context.ts';
 import { MAX_STRAY_BYTES } from '../../limits.ts';
 import type { Connection, Session } from '../../transfer/connection.ts';
 import type { Service } from '../../transfer/service.ts';
 import { Control, type Hub } from './control.ts';
+import { FREE_PORT_TRIES } from './limits.ts';
 import { UdpPorts } from './udp-ports.ts';
 import { maxWindowBytes } from './window.ts';
 import { COOKIE_BYTES } from './wire.ts';
@@ -51,16 +53,26 @@ function awaitCookie(hub: Hub, connection: Connection): Session {
 export async function startIperf3(
   context: ServerContext,
   where: ListenOptions,
-  listen: (service: Service) => Promise<number>,
+  listen: (where: ListenOptions, service: Service) => Promise<number>,
 ): Promise<number> {
   const hub: Hub = { context, opening: new Map(), udp: undefined, spread: undefined, maxWindowBytes: maxWindowBytes() };
   if (context.peers)
     hub.spread = new (await import('./spread/spread.ts')).Spread(context, context.peers, hub.maxWindowBytes);
-  const port = await listen({
+  const service: Service = {
     staysOnMainThread: true,
     explainsRefusals: true,
     open: (connection) => awaitCookie(hub, connection),
-  });
-  if (context.settings.iperf3_udp) hub.udp = await UdpPorts.create({ ...where, port });
-  return port;
+  };
+  if (!context.settings.iperf3_udp) return listen(where, service);
+
+  // The kernel picks a number that is free for one protocol, and a client uses the same for both.
+  for (let tries = 1; ; tries++) {
+    hub.udp = await UdpPorts.create(where);
+    try {
+      return await listen({ ...where, port: hub.udp.port }, service);
+    } catch (error) {
+      const mayPickAgain = where.port === 0 && tries < FREE_PORT_TRIES;
+      if (!mayPickAgain || errorCode((error as Error).cause) !== 'EADDRINUSE') throw error;
+    }
+  }
 }

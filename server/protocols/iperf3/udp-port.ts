@@ -47,6 +47,10 @@ export class UdpPort {
     return new UdpPort(await either);
   }
 
+  get port(): number {
+    return this.#socket.address().port;
+  }
+
   /** Queues a test for new streams from `address`. The function that it gives ends its turn, or its wait. */
   awaitStreams(address: string, opener: Opener): () => void {
     const queue = this.#openers.get(address) ?? [];

@@ -13,19 +13,21 @@ interface Share {
 }
 
 export class UdpPorts {
-  readonly #port: number;
+  readonly port: number;
   readonly #shares = new Map<object, Share>();
   readonly #byAddress = new Map<string, Promise<UdpPort>>();
 
   private constructor(port: number) {
-    this.#port = port;
+    this.port = port;
   }
 
-  /** Fails now, and not at the first test, if the port is taken. */
+  /** Fails now, and not at the first test, if the port is taken. Port 0 becomes one that is free. */
   static async create(where: ListenOptions): Promise<UdpPorts> {
     try {
-      (await UdpPort.open(where.host, where.port)).close();
-      return new UdpPorts(where.port);
+      const trial = await UdpPort.open(where.host, where.port);
+      const { port } = trial;
+      trial.close();
+      return new UdpPorts(port);
     } catch (error) {
       throw listenFailure({ ...where, flag: `UDP, ${where.flag}` }, error);
     }
@@ -39,7 +41,7 @@ export class UdpPorts {
     if (total(shares) > MAX_UDP_PACKETS_PER_SECOND.all || total(own) > MAX_UDP_PACKETS_PER_SECOND.client)
       return undefined;
     this.#shares.set(test, wanted);
-    const port = this.#byAddress.get(wanted.localAddress) ?? UdpPort.open(wanted.localAddress, this.#port);
+    const port = this.#byAddress.get(wanted.localAddress) ?? UdpPort.open(wanted.localAddress, this.port);
     this.#byAddress.set(wanted.localAddress, port);
     return port;
   }
