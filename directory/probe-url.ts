@@ -3,12 +3,11 @@ import { get as getHttp, type IncomingMessage } from 'node:http';
 import { get as getHttps } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { TLSSocket, type SecureContext } from 'node:tls';
+import { PROBE_DOWNLOAD_PATH, readProbeDownload } from '../client/node/probe-download.ts';
 import type { Findings } from '../client/node/probe.ts';
 import { withCaAdvice } from '../client/node/route.ts';
-import { findTokenSpellings } from '../wire/access-token.ts';
 import { endpointOf } from '../wire/directory.ts';
 import { causeOf, Failure } from '../runtime/errors.ts';
-import { KIB } from '../runtime/values.ts';
 import { URL_TIMEOUT_MS } from './limits.ts';
 
 export interface UrlProbe {
@@ -55,14 +54,13 @@ export async function probeUrl(
   const deadline = AbortSignal.timeout(URL_TIMEOUT_MS);
   let response: IncomingMessage | undefined;
   try {
-    response = await request(probe, new URL(`api/download?bytes=${KIB}`, page), AbortSignal.any([stop, deadline]));
+    response = await request(probe, new URL(PROBE_DOWNLOAD_PATH, page), AbortSignal.any([stop, deadline]));
     const certificateFault = judgeCertificate(response.socket);
-    if (response.headers['x-speedfleet-refusal']) return 'full';
-    if (response.statusCode !== 200) throw new Error(`it answered HTTP ${response.statusCode}`);
-    let missing = KIB;
-    for await (const chunk of response as AsyncIterable<Buffer>) if ((missing -= chunk.length) < 0) break;
-    if (missing !== 0) throw new Error('it is not a Speedfleet server');
-    return { findings: findTokenSpellings(response.headers), certificateFault };
+    const findings = await readProbeDownload(response);
+    if (findings === 'full') return findings;
+    if (findings !== 'not_ours') return { findings, certificateFault };
+    const { statusCode } = response;
+    throw new Error(statusCode === 200 ? 'it is not a Speedfleet server' : `it answered HTTP ${statusCode}`);
   } catch (cause) {
     throw new Failure(`${page}: ${deadline.aborted ? 'no answer in time' : causeOf(withCaAdvice(cause as Error))}`, {
       cause,

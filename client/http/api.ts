@@ -7,6 +7,7 @@ import { ID_PATTERN, type StoringRoute } from '../../wire/results.ts';
 import { failedFor, SpeedTestError, type FailureReason, type Rejection } from '../measure/errors.ts';
 import type { Listener, Mark } from '../measure/transport.ts';
 import type { Ask, Reply, Web } from './web.ts';
+import { roundWait } from '../round-wait.ts';
 
 /** An upload's receipt takes up to 64 KiB. */
 const MAX_JSON_CHARACTERS = 256 * 1024;
@@ -53,10 +54,7 @@ const MISSING_ROUTES: Record<StoringRoute, string> = {
 const altered = (what: string): SpeedTestError =>
   new SpeedTestError('altered', `a proxy or a cache ${what}, so any speed would be wrong. Reach the server directly`);
 
-function describeWait(seconds: number): string {
-  if (seconds > 7200) return `${Math.ceil(seconds / 3600)} hours`;
-  return seconds > 120 ? `${Math.ceil(seconds / 60)} minutes` : seconds > 1 ? `${seconds} seconds` : 'a moment';
-}
+const describeWait = (seconds: number): string => (seconds > 1 ? `${roundWait(seconds).join(' ')}s` : 'a moment');
 
 const rejectionOf = (reply: Reply): Rejection => ({
   status: reply.status,

@@ -3,11 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { connect } from 'node:net';
-import { findTokenSpellings } from '../../wire/access-token.ts';
 import { causeOf } from '../../runtime/errors.ts';
-import { KIB } from '../../runtime/values.ts';
 import { failedFor } from '../measure/errors.ts';
 import { failure, type Target as MmgTarget } from './mmg/exchange.ts';
+import { PROBE_DOWNLOAD_PATH, readProbeDownload } from './probe-download.ts';
 import type { Findings } from './probe.ts';
 
 export type Target = MmgTarget & { timeoutMs: number };
@@ -33,7 +32,7 @@ export function probeHttp(target: Target, tls: boolean): Promise<Findings> {
     const outgoing = request({
       host,
       port,
-      path: `/api/download?bytes=${KIB}`,
+      path: `/${PROBE_DOWNLOAD_PATH}`,
       agent: false,
       rejectUnauthorized: false,
       signal,
@@ -42,13 +41,10 @@ export function probeHttp(target: Target, tls: boolean): Promise<Findings> {
       const [response] = (await once(outgoing.on('error', () => {}).end(), 'response', { signal })) as [
         IncomingMessage,
       ];
-      if (response.headers['x-speedfleet-refusal'])
-        throw failure(target, 'full', 'refused the test: it is full or over a quota');
-      let bytes = 0;
-      for await (const chunk of response) if ((bytes += (chunk as Buffer).length) > KIB) break;
-      if (response.statusCode !== 200 || bytes !== KIB)
-        throw failure(target, 'not_ours', 'is not the HTTP port of a Speedfleet server');
-      return findTokenSpellings(response.headers);
+      const found = await readProbeDownload(response);
+      if (found === 'full') throw failure(target, found, 'refused the test: it is full or over a quota');
+      if (found === 'not_ours') throw failure(target, found, 'is not the HTTP port of a Speedfleet server');
+      return found;
     } finally {
       outgoing.destroy();
     }

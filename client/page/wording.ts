@@ -4,6 +4,7 @@ import { lossPercent, sampleOf, type Loss, type LossDirection } from '../../wire
 import { isTimedByServer, type SharedResult } from '../../wire/results.ts';
 import type { Direction } from '../measure/transport.ts';
 import { WARNINGS, type DirectionWarning, type WarningCode } from '../measure/warnings.ts';
+import { roundWait } from '../round-wait.ts';
 import { adviceFor, TONES, type Tone } from './advice.ts';
 import { CAUSES, type Problem } from './causes.ts';
 import type { Language, Words } from './languages/en.ts';
@@ -136,11 +137,8 @@ export class Wording {
     ];
   }
 
-  /** Rounded up, so that whoever waits that long is let in. */
   #after(seconds: number): string {
-    const [unit, size] =
-      seconds > 7200 ? (['hour', 3600] as const) : seconds > 120 ? (['minute', 60] as const) : (['second', 1] as const);
-    return new Intl.RelativeTimeFormat([this.language.tag, 'en']).format(Math.ceil(seconds / size), unit);
+    return new Intl.RelativeTimeFormat([this.language.tag, 'en']).format(...roundWait(seconds));
   }
 
   /** Judges the worse direction, and only if both were measured. */
