@@ -15,10 +15,16 @@ test('an operator with nothing in its way', async (t) => {
   let operator = await start('first', ['--namespace', ns.name]);
   const names = ['one', 'two', 'three'];
 
+  /** A reconcile goes on after its status shows: the Event is its last write. */
+  async function reported(name: string): Promise<void> {
+    await settled(ns, name);
+    await eventually(async () => assert.ok((await ns.events(name)).some(({ reason }) => reason === 'ScaledToZero')));
+  }
+
   await t.test('writes by server-side apply, over kept connections', async () => {
     const since = proxy.record();
     await applyIdle(ns, names);
-    for (const name of names) await settled(ns, name);
+    for (const name of names) await reported(name);
     const writes = since((request) => isWork(request) && request.resource !== 'events');
     assert.ok(writes.length >= 3 * names.length);
     for (const { verb, contentType, query } of writes)
@@ -29,7 +35,7 @@ test('an operator with nothing in its way', async (t) => {
     const calls = since((request) => !isWatch(request));
     const connections = new Set(calls.map(({ connection }) => connection));
     assert.ok(connections.size <= names.length + 1, `${connections.size} connections for ${calls.length} calls`);
-    assert.ok((await operator.metric('passes_total', { result: 'ok' })) >= names.length);
+    await eventually(async () => assert.ok((await operator.metric('passes_total', { result: 'ok' })) >= names.length));
     assert.equal(await operator.metric('passes_total', { result: 'error' }), 0);
   });
 
@@ -94,7 +100,7 @@ test('an operator with nothing in its way', async (t) => {
   await t.test('takes no other spelling of a quantity for drift', async () => {
     const pod = { resources: { requests: { cpu: '0.5', memory: '0.25Gi' } } };
     await ns.apply(resource('spelt', { replicas: 0, service: { type: 'ClusterIP' }, pod }));
-    await settled(ns, 'spelt');
+    await reported('spelt');
     const [since, passes] = [proxy.record(), await operator.metric('passes_total')];
     await ns.kubectl('annotate', 'deployment/spelt', 'example.com/note=1');
     await eventually(async () => assert.ok((await operator.metric('passes_total')) > passes));
