@@ -34,7 +34,9 @@ describe('speedfleet monitor', { concurrency: 3 }, () => {
   });
 
   test('probes over TCP use no quota, fill no log and hold up no drain, and a stopped server is no outage', async (t) => {
-    const server = await startTestServer(t, { stamp_port: 'off', client_daily_tests: 1 });
+    // They are still probed when it has stopped, so no other test may get them.
+    const ports = { port: await freePort(), http_port: await freePort() };
+    const server = await startTestServer(t, { ...ports, stamp_port: 'off', client_daily_tests: 1 });
     const targets = [`${server.host}:${server.port}`, `${urlOf(server)}/`];
     const running = await spawnMonitor(t, targets);
     await running.logged('next round');

@@ -33,9 +33,25 @@ test('streams that still wait for a WebSocket neither hold up an upload nor cut 
   const transport = await transportOf(t, 'silence');
   // It would take the first WebSocket.
   transport.freshPing = (signal) => transport.ping(signal);
-  const device = { ...createClock(), wasBusy: () => false };
+  // Time stands still until the first stream's first count, which a busy machine could delay beyond the upload's end.
+  const clock = createClock();
+  let [stoppedAtMs, lostMs]: [number | undefined, number] = [undefined, 0];
+  const device = { ...clock, nowMs: () => (stoppedAtMs ?? clock.nowMs()) - lostMs, wasBusy: () => false };
+  const send = transport.upload.bind(transport);
+  transport.upload = (bytes, listener, signal) => {
+    const onBytes = (count: number) => {
+      if (count > 0 && stoppedAtMs !== undefined) [stoppedAtMs, lostMs] = [undefined, clock.nowMs() - stoppedAtMs];
+      listener.onBytes(count);
+    };
+    return send(bytes, { ...listener, onBytes }, signal);
+  };
   let trace: Trace | undefined;
-  await runTest(transport, device, { durationMs: 500, streams: 3, onTrace: (whole) => (trace = whole) });
+  await runTest(transport, device, {
+    durationMs: 500,
+    streams: 3,
+    onStep: (step) => void (step === 'upload' && (stoppedAtMs = clock.nowMs())),
+    onTrace: (whole) => (trace = whole),
+  });
   const upload = trace!.upload!;
   assert.deepEqual(
     upload.streams.slice(1).map(({ state, marks }) => [state, marks.length]),

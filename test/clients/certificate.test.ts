@@ -5,6 +5,7 @@ import { X509Certificate } from 'node:crypto';
 import { test, type TestContext } from 'node:test';
 import { connect } from 'node:tls';
 import { issueCertificate } from '../support/certificate.ts';
+import { watchPlacement } from '../support/placement.ts';
 import { spawnServe } from '../support/process.ts';
 import { exchange } from '../support/raw-client.ts';
 import { httpHead } from '../support/requests.ts';
@@ -15,6 +16,7 @@ const issue = (t: TestContext, name: string) => issueCertificate(tempDir(t), `DN
 
 test('every thread takes up a renewal at once, and resumes a session of another', async (t) => {
   const [files, renewed] = [issue(t, 'first'), issue(t, 'second')];
+  const untilIdle = watchPlacement(t);
   const server = await startTestServer(t, { tls_cert_file: files.cert, tls_key_file: files.key, num_threads: 3 });
   const open = async (session?: Buffer) => {
     const socket = connect({ host: server.host, port: server.ports.http, rejectUnauthorized: false, session });
@@ -22,6 +24,7 @@ test('every thread takes up a renewal at once, and resumes a session of another'
     const ticket = session ?? once(socket, 'session').then(([given]) => given as Buffer);
     socket.on('error', () => {}).write(httpHead('GET /api/info'));
     const thread = /"replica":"(\w+)"/.exec(String(await once(socket, 'data')))![1];
+    await untilIdle();
     return { socket, thread, ticket: await ticket };
   };
   const first = await open();

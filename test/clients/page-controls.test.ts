@@ -25,6 +25,7 @@ test("on a phone, in the owner's colour, the page compares with the plan, and pa
   await assertAccessible(page);
 
   await page.getByRole('button', { name: 'Test starten' }).click();
+  await readResult(page);
   await page.getByRole('button', { name: 'Link kopieren' }).waitFor();
   assert.match(await page.locator('#download-plan').innerText(), /^0\s% der gebuchten 9000000\sMbit\/s$/);
   assert.match(await page.locator('#spoken').innerText(), /unter Ihrem Tarif.*Note \S+:/);

@@ -19,8 +19,15 @@ async function startStingyServer(t: TestContext): Promise<string> {
   const spend = () =>
     Object.assign(admission.state.clients.find(server.host)!, { bytes: QUOTA.client_daily_bytes, withinQuotaAtMs: 1 });
   t.mock.method(meter, 'begin', (...args: Parameters<typeof begin>) => {
-    if (args[2] === 'upload') admission.state.locked(spend);
-    return begin(...args);
+    const transfer = begin(...args);
+    if (args[2] !== 'upload') return transfer;
+    // At its payload, since a ping on a new connection opens an upload too, and may do so during the download.
+    const add = transfer.add.bind(transfer);
+    transfer.add = (bytes) => {
+      if (bytes > 0) admission.state.locked(spend);
+      add(bytes);
+    };
+    return transfer;
   });
   return `http://${server.host}:${await startSlowLink(t, server.ports.http!, 20e6)}/`;
 }

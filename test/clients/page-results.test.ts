@@ -54,6 +54,7 @@ test('when the result cannot be saved, the page shows its figures and says so', 
   const page = await (await launchBrowser(t)).newPage();
   await page.goto(`${url}/?duration=1`);
   await page.getByRole('button', { name: 'Start test' }).click();
+  await readResult(page);
   await page.locator('#sharing', { hasText: /could not be saved.*cannot store or open results/s }).waitFor();
   assert.match(await page.locator('#upload b').innerText(), /^\d/);
   assert.equal(await page.locator('#share').isVisible(), false);
@@ -65,6 +66,7 @@ test('a result whose answer was lost is saved again and stored once, and the bro
   await page.route('**/api/results?*', (route) => route.fetch().then(() => route.abort()), { times: 1 });
   await page.goto(`${url}/?duration=1&subscriber=S-1`);
   await page.getByRole('button', { name: 'Start test' }).click();
+  await readResult(page);
   await page.getByRole('button', { name: 'Save again' }).click();
   await page.getByRole('button', { name: 'Copy link' }).waitFor();
   const [stored, rate] = [await exported(database), await page.locator('#upload b').innerText()];
@@ -120,6 +122,7 @@ test('only a site that the owner named can embed the page, and it hears the resu
   assert.equal(await (await startButtonIn(stranger.url, embeddable.url)).count(), 0);
   assert.equal(await (await startButtonIn(named.url, urlOf(plain))).count(), 0);
   await (await startButtonIn(named.url, embeddable.url)).click();
+  await readResult(page.frameLocator('iframe'));
   const { type, result, url } = (await (await page.waitForFunction('window.heard')).jsonValue()) as {
     type: string;
     result: { upload: { bitsPerSecond: number } };

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { execFile } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -46,13 +46,17 @@ test('one port serves plain HTTP, both versions over TLS, and wss', async (t) =>
 });
 
 test('nghttp and h2load follow the responsiveness routes', async (t) => {
-  const { run, at, metric } = await start(t);
+  const { run, at, metric, context } = await start(t);
   const { urls } = JSON.parse(await run('nghttp', `https://${at}/.well-known/nq`)) as { urls: Record<string, string> };
   assert.match(await run('h2load', `-n 400 -c 4 -m 16 ${urls.small_download_url}`), /400 2xx/);
   assert.match(await run('h2load', `-n 2 -m 2 -d body ${urls.upload_url}`), /2 2xx/);
   assert.equal(await metric('speedfleet_transferred_bytes_total', { direction: 'download' }), 400);
   assert.equal(await metric('speedfleet_transferred_bytes_total', { direction: 'upload' }), 6e7);
-  await run('h2load', `-D 1 -c 2 -m 16 ${urls.large_download_url}`);
+  const begin = t.mock.method(context.meter, 'begin');
+  const load = spawn('h2load', `-n 32 -c 2 -m 16 ${urls.large_download_url}`.split(' '), { stdio: 'ignore' });
+  t.after(() => load.kill('SIGKILL'));
+  await waitFor('every download to begin', () => begin.mock.callCount() === 32);
+  load.kill('SIGKILL');
   await waitFor(
     'the aborts',
     async () => (await metric('speedfleet_transfers_total', { outcome: 'client_closed' })) === 32,

@@ -59,6 +59,8 @@ test('an operator with nothing in its way', async (t) => {
         ],
       );
 
+      // Readiness does not wait for the kinds that a cluster may lack.
+      await eventually(async () => assert.equal(await operator.metric('watch_up'), WATCHED_KINDS.length));
       const later = proxy.record();
       // Not ours, so the watch hears of its version only by a bookmark. A kind in which nothing changes gets none.
       await ns.kubectl('create', 'service', 'clusterip', 'stranger', '--tcp=80');

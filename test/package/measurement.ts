@@ -12,6 +12,7 @@ export const INSTALLED_BIN = 'node_modules/.bin/speedfleet';
 export async function serve(t: TestContext, place: Place) {
   const server = start(t, { ...place, env: { ...place.env, ...LOOPBACK_SETTINGS } }, INSTALLED_BIN, 'serve');
   const [line] = await server.waitFor(/^.*"msg":"listening".*\n/m);
+  if (place.env?.SPEEDFLEET_RESULTS_DATABASE) await server.waitFor(/the results database works/);
   const { mmg, http } = JSON.parse(line).ports as { mmg: number; http: number };
   return { port: mmg, httpPort: http, stop: server.stop };
 }

@@ -7,6 +7,7 @@ import { KIB, MIB } from '../../runtime/values.ts';
 import { resolveSettings } from '../../server/settings/resolve.ts';
 import { exchange, openRaw, uploadRequest } from '../support/raw-client.ts';
 import { startTestServer, type TestServer } from '../support/server.ts';
+import { freePort } from '../support/tcp.ts';
 import { tempDir } from '../support/temp.ts';
 import { waitFor } from '../support/wait.ts';
 
@@ -76,7 +77,7 @@ test('fault 4: max_xfer_size holds in both directions', async (t) => {
 });
 
 test('fault 4: only local_ip_address is listened on', async (t) => {
-  const server = await startTestServer(t, { local_ip_address: '::1' });
+  const server = await startTestServer(t, { local_ip_address: '::1', port: await freePort() });
   assert.equal(String((await exchange(t, server, 'hi!')).bytes), 'hi!');
   await assert.rejects(openRaw(t, { host: '127.0.0.1', port: server.port }), { code: 'ECONNREFUSED' });
 });

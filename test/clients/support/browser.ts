@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import type { TestContext } from 'node:test';
-import { chromium, type Browser, type Page } from 'playwright-core';
+import { chromium, type Browser, type FrameLocator, type Page } from 'playwright-core';
 import type { Result } from '../../../client/page/result.ts';
 
 export function findProgram(...names: string[]): string {
@@ -49,7 +49,7 @@ export function urlWith(url: string, { durationSeconds }: PageOptions): string {
 }
 
 /** Waits for the end of the run that was started on `page`. */
-export async function readResult(page: Page, timeoutMs = 150_000): Promise<Result> {
+export async function readResult(page: Page | FrameLocator, timeoutMs = 150_000): Promise<Result> {
   await page.locator('body[data-state=ended]').waitFor({ timeout: timeoutMs });
   return JSON.parse((await page.locator('#result').textContent())!) as Result;
 }

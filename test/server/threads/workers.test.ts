@@ -6,8 +6,8 @@ import { test, type TestContext } from 'node:test';
 import { measure } from '../../../client/index.ts';
 import { MIB } from '../../../runtime/values.ts';
 import type { Settings } from '../../../server/settings/table.ts';
-import { Placement } from '../../../server/transfer/placement.ts';
 import { startGuardedServer } from '../../support/access-tokens.ts';
+import { watchPlacement } from '../../support/placement.ts';
 import { exchange, openRaw, uploadRequest, type RawOptions } from '../../support/raw-client.ts';
 import { bytesOf, httpHead, NEEDS_LOOPBACK_RANGE } from '../../support/requests.ts';
 import { newFile, urlOf } from '../../support/results.ts';
@@ -39,15 +39,13 @@ const sizesOf = (kept: { thread?: string }[]) =>
   [...Map.groupBy(kept, ({ thread }) => thread).values()].map(({ length }) => length);
 
 test("a client's connections are dealt out evenly, wherever other clients' are", NEEDS_LOOPBACK_RANGE, async (t) => {
-  const allocate = t.mock.method(Placement, 'allocate');
+  const untilIdle = watchPlacement(t);
   const { keep, untilOpen, metric } = await start(t);
-  // A thread counts a connection as busy, with a weight of 1,024, for a moment after its client has the answer.
-  const weights = new Int32Array(allocate.mock.calls[0]!.result!);
   const keepMany = async (count: number, options?: RawOptions) => {
     const kept = [];
     while (kept.length < count) {
       kept.push(await keep(options));
-      await waitFor('the connection to be idle', () => weights.every((weight) => weight < 1024));
+      await untilIdle();
     }
     return kept;
   };

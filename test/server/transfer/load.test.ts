@@ -35,7 +35,10 @@ test('a transfer during which the event loop never rested is marked and counted'
 
 test('a transfer that waited for its client is not', async (t) => {
   const server = await startTestServer(t);
-  const line = await uploadWhile(t, server, () => new Promise((resolve) => setTimeout(resolve, 200)));
+  const { load } = server.context;
+  // Time in which a busy machine held the process back was no rest, so the wait goes on until that is a small part.
+  const hasRested = () => load.mark.watchedMs >= 1000 && load.mark.saturatedMs < load.mark.watchedMs / 10;
+  const line = await uploadWhile(t, server, () => waitFor('the server to have rested', hasRested));
   assert.notEqual(line.bottleneck, 'saturated');
   assert.equal(await server.metric('speedfleet_bottlenecked_transfers_total', { cause: 'saturated' }), 0);
 });
