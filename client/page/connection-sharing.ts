@@ -1,7 +1,8 @@
 /**
- * Whether a browser sends probes, which have no credentials, on the connection of its other requests. Chromium never
- * does, WebKit always does, and Firefox does if that connection is well in use and the probes have none yet. The server
- * tells where it can. Behind a proxy it cannot, and then the browser's handshakes do.
+ * Whether a browser sends probes, which have no credentials, on the connection of its other requests. Chromium gives
+ * them their own, and WebKit never does. Firefox lends either kind the other's connection whenever it has none, as
+ * after a proxy has closed one. The server tells where it can. Behind a proxy it cannot, and then the browser's
+ * handshakes do, but only of one that does not lend: lending takes no handshake, and can begin in the middle of a test.
  */
 
 /** No server closes an idle connection this soon. */
@@ -20,7 +21,7 @@ export interface Memory {
 }
 
 export class ConnectionSharing {
-  readonly #memory: Memory;
+  readonly #memory: Memory | undefined;
   /** HTTP/1 has one request on a connection at a time. */
   #isMultiplexed: boolean;
   /** The server's names for the latest connection of each kind. */
@@ -30,15 +31,15 @@ export class ConnectionSharing {
   /** The first request after a pause, until one of the other kind has followed it. */
   #leader: { kind: RequestKind; protocol: string; hadHandshake: boolean } | undefined;
 
-  /** Browsers speak nothing later than HTTP/1.1 without TLS. */
-  constructor(hasTls: boolean, memory: Memory) {
+  /** Browsers speak nothing later than HTTP/1.1 without TLS. Without `memory`, handshakes prove nothing. */
+  constructor(hasTls: boolean, memory?: Memory) {
     this.#isMultiplexed = hasTls;
     this.#memory = memory;
   }
 
   /** True unless the browser has shown otherwise. */
   isShared(probesHaveCredentials: boolean): boolean {
-    return this.#isMultiplexed && (probesHaveCredentials || !(this.#isNamedApart ?? this.#memory.isApart));
+    return this.#isMultiplexed && (probesHaveCredentials || !(this.#isNamedApart ?? this.#memory?.isApart));
   }
 
   /** With the server's name for the connection of an answer, if it gave one. */
@@ -64,6 +65,6 @@ export class ConnectionSharing {
     // A move to HTTP/3 takes a handshake too, and the other kind would follow.
     if (!this.#isMultiplexed || protocol !== leader.protocol) return;
     // Either it passed over a connection that was open, or it took the one that had just been made.
-    if (hadHandshake || leader.hadHandshake) this.#memory.isApart = hadHandshake;
+    if (this.#memory && (hadHandshake || leader.hadHandshake)) this.#memory.isApart = hadHandshake;
   }
 }

@@ -32,9 +32,15 @@ function openMemory(): Memory {
   };
 }
 
+/** Only Chromium is known never to lend a connection, and nothing that a page can measure shows that. */
+function isChromium(): boolean {
+  const { userAgentData } = navigator as { userAgentData?: { brands: { brand: string }[] } };
+  return userAgentData?.brands.some(({ brand }) => brand === 'Chromium') ?? false;
+}
+
 function watchSharing(base: URL): ConnectionSharing {
   const hasTls = base.protocol === 'https:';
-  if (base.origin !== globalThis.origin) return new ConnectionSharing(hasTls, { isApart: false });
+  if (base.origin !== globalThis.origin || !isChromium()) return new ConnectionSharing(hasTls);
   const sharing = new ConnectionSharing(hasTls, openMemory());
   const [page] = performance.getEntriesByType('navigation') as PerformanceResourceTiming[];
   // A page from the cache took no connection, and one that is still arriving has no end yet.

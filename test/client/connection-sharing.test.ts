@@ -20,8 +20,8 @@ import { waitFor } from '../support/wait.ts';
 
 type Step = [kind: RequestKind, connection: 'new' | 'open', protocol?: string] | 'pause';
 
-function after(steps: Step[], wasApart = false): ConnectionSharing {
-  const sharing = new ConnectionSharing(true, { isApart: wasApart });
+function after(steps: Step[], wasApart: boolean | 'lends' = false): ConnectionSharing {
+  const sharing = new ConnectionSharing(true, wasApart === 'lends' ? undefined : { isApart: wasApart });
   let atMs = 0;
   for (const step of steps) {
     atMs += step === 'pause' ? 20_000 : 100;
@@ -61,6 +61,14 @@ describe('by its handshakes, a browser', () => {
   ];
   for (const [name, steps, wasApart, isShared] of cases)
     test(name, () => assert.equal(after(steps, wasApart).isShared(false), isShared));
+
+  test('proves nothing if it lends connections, until the server names them', () => {
+    const sharing = after([PAGE, OWN], 'lends');
+    assert.equal(sharing.isShared(false), true);
+    sharing.noteName('probe', 'a');
+    sharing.noteName('other', 'b');
+    assert.equal(sharing.isShared(false), false);
+  });
 
   test('shares behind a login, unless it has no TLS', () => {
     assert.equal(after([PAGE, OWN]).isShared(true), true);

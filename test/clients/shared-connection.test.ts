@@ -26,7 +26,11 @@ type Ports = Record<'pings' | 'payload', Set<number>>;
 
 const sharedOf = ({ pings, payload }: Ports): number[] => [...pings].filter((port) => payload.has(port));
 
-async function startProxy(t: TestContext, { passesWebSockets = true } = {}): Promise<{ url: string; ports: Ports }> {
+/** `retiresAt` is part of a URL. The first connection to ask for it is closed in good order, as after a proxy's reload. */
+async function startProxy(
+  t: TestContext,
+  { passesWebSockets = true, retiresAt = '' } = {},
+): Promise<{ url: string; ports: Ports }> {
   const server = await startTestServer(t);
   const target = { host: server.host, port: server.ports.http! };
   const ports: Ports = { pings: new Set(), payload: new Set() };
@@ -35,6 +39,10 @@ async function startProxy(t: TestContext, { passesWebSockets = true } = {}): Pro
     const isPayload = pathname === '/api/upload' || Number(searchParams.get('bytes')) > PAYLOAD_BYTES;
     const kind = isPayload ? 'payload' : pathname === '/api/ping' && 'pings';
     if (kind && asked.httpVersion === '2.0') ports[kind].add(asked.socket.remotePort!);
+    if (retiresAt && asked.url.includes(retiresAt)) {
+      retiresAt = '';
+      asked.stream.session!.close();
+    }
     const onward = request({ ...target, method: asked.method, path: asked.url, headers: { via: '2 proxy' } });
     onward.on('error', () => answer.destroy());
     onward.on('response', (reply) => {
@@ -78,13 +86,16 @@ describe('over HTTP/2', { concurrency: 2 }, () => {
       assert.equal(warnings.filter((code) => code === 'no-websocket').length, 1, String(warnings));
   });
 
-  test('Firefox downloads by requests, apart from its pings', async (t) => {
-    const { url, ports } = await startProxy(t);
-    assertApart(await BROWSERS.Firefox!(t, url), ports);
-    assert.equal(ports.payload.size, 1);
-  });
+  for (const name of ['Firefox', 'Chromium']) {
+    for (const [whose, retiresAt] of Object.entries({ pings: '/api/ping', downloads: '/api/download' })) {
+      test(`${name}'s payload stays apart when the proxy closes the connection of its ${whose}`, async (t) => {
+        const { url, ports } = await startProxy(t, { retiresAt });
+        assertApart(await BROWSERS[name]!(t, url), ports);
+      });
+    }
+  }
 
-  test('Chromium does too, even on a page that is loaded again and finds its connections open', async (t) => {
+  test('Chromium downloads by requests, apart from its pings, even on a page that is loaded again and finds its connections open', async (t) => {
     const { url, ports } = await startProxy(t);
     const page = await (await launchBrowser(t)).newPage({ ignoreHTTPSErrors: true });
     await page.goto(url);
